@@ -1,0 +1,85 @@
+// Package home locates vrift's per-user state and its own executables.
+package home
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/vrift/vrift/cas"
+)
+
+// Home is the per-user state. Both paths are absolute and free of symlinks.
+type Home struct {
+	Dir     string // registry, process cache, daemon socket
+	CASRoot string
+}
+
+// Open finds the home that the environment names, and creates it if needed.
+func Open() (Home, error) {
+	dir, err := location()
+	if err != nil {
+		return Home{}, err
+	}
+	var h Home
+	if h.Dir, err = ensure(dir, "VRIFT_HOME"); err != nil {
+		return Home{}, err
+	}
+	root := os.Getenv("VRIFT_CAS_ROOT")
+	if root == "" {
+		root = filepath.Join(h.Dir, "cas")
+	}
+	h.CASRoot, err = ensure(root, "VRIFT_CAS_ROOT")
+	return h, err
+}
+
+// Store opens the content-addressed store.
+func (h Home) Store() (*cas.Store, error) { return cas.Open(h.CASRoot) }
+
+func location() (string, error) {
+	if dir := os.Getenv("VRIFT_HOME"); dir != "" {
+		return dir, nil
+	}
+	if data := os.Getenv("XDG_DATA_HOME"); filepath.IsAbs(data) {
+		return filepath.Join(data, "vrift"), nil
+	}
+	if user := os.Getenv("HOME"); user != "" {
+		return filepath.Join(user, ".local", "share", "vrift"), nil
+	}
+	return "", errors.New("HOME is not set; set it, or set VRIFT_HOME to a directory for vrift's store")
+}
+
+func ensure(dir, variable string) (string, error) {
+	err := os.MkdirAll(dir, 0o700)
+	if err == nil {
+		dir, err = filepath.Abs(dir)
+	}
+	if err == nil {
+		dir, err = filepath.EvalSymlinks(dir)
+	}
+	if err != nil {
+		return "", fmt.Errorf("%w; set %s to a directory that you can write", err, variable)
+	}
+	return dir, nil
+}
+
+// The files that are installed beside the vrift executable.
+const (
+	Daemon     = "vriftd"
+	Shim       = "libvrift.so"
+	Trampoline = "vrift-exec"
+)
+
+// Part returns the path of one of the files installed beside this executable.
+func Part(name string) (string, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(filepath.Dir(self), name)
+	if _, err := os.Stat(path); err != nil {
+		return "", fmt.Errorf("vrift is incomplete: %w; run `make` and keep the files of bin/ together", err)
+	}
+	return path, nil
+}

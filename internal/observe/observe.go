@@ -1,0 +1,169 @@
+// Package observe is the contract between the supervisor, which sees what
+// processes do, and the process cache, which decides what that means.
+//
+// All paths are absolute and as the processes see them: /vrift, bindings and
+// /vrift-workspace included.
+package observe
+
+import (
+	"context"
+	"os"
+
+	"github.com/vrift/vrift/cas"
+)
+
+// Info describes what a path leads to.
+type Info struct {
+	// Path is the canonical path, without symlinks, "." or "..". It is also
+	// set when only the last component is missing.
+	Path    string
+	Virtual bool
+
+	Mode         uint32 // as in st_mode
+	Size         int64
+	Dev, Ino     uint64
+	Nlink        uint64
+	Mtime, Ctime int64 // Unix nanoseconds; promotion changes none of these fields
+	Target       string
+	// Digest is the content of a virtual file whose content is known already.
+	Digest cas.Digest
+}
+
+// Name is one entry of a directory listing.
+type Name struct {
+	Name string
+	Type uint8 // as in d_type
+}
+
+// View is the file system of a run. It is safe for concurrent use. Errors
+// that a process would get too are bare syscall.Errno values.
+type View interface {
+	// Look is stat if follow is set, and otherwise lstat with readlink.
+	Look(path string, follow bool) (Info, error)
+	// List returns a directory's entries, sorted, without "." and "..".
+	List(path string) ([]Name, error)
+	// Open opens a regular file for reading.
+	Open(path string) (*os.File, error)
+
+	// Install replaces path with a new regular file that holds the object d
+	// and has the kernel's current write time. A virtual path only gets a
+	// reference; a plain one gets a copy.
+	Install(path string, d cas.Digest, size int64, perm uint32) error
+	Mkdir(path string, perm uint32) error
+	Symlink(target, path string) error
+	Chmod(path string, perm uint32) error
+	// Remove removes a file, a symlink or an empty directory.
+	Remove(path string) error
+}
+
+// Op is a kind of access.
+type Op uint8
+
+// The accesses that the supervisor reports.
+const (
+	Stat     Op = iota // any stat call, chdir, or an open with O_PATH
+	Permit             // access(2); Flags holds its mode
+	Readlink           //
+	Open               // Flags holds the flags of open(2)
+	List               // getdents
+	Mkdir              //
+	Symlink            // Path is the new link
+	Link               // Path is the new name, From the old
+	Rename             // Path is the new name, From the old; Flags as in renameat2
+	Remove             // unlink or rmdir
+	Truncate           //
+	Chmod              // by path or by descriptor
+	Touch              // times set, by path or by descriptor; Flags is 1 for explicit times
+	Xattr              // extended attributes read
+	Statfs             //
+	Network            // a socket that is not a Unix socket
+	Connect            // connect to a Unix socket; Path is "" for an abstract one
+	Other              // anything that is not modelled; Call names it
+)
+
+// Access is one system call, reported before it takes effect.
+type Access struct {
+	Op Op
+	// Path is the caller's path made absolute, but not cleaned or resolved.
+	// /proc/self stays as written.
+	Path   string
+	From   string
+	Follow bool // whether a symlink in the last component is followed
+	Flags  int
+	Call   string // the system call's name
+	PID    int    // the calling process
+}
+
+// Command is a program about to be executed.
+type Command struct {
+	PID  int
+	Path string // absolute, as for Access
+	Args []string
+	Env  []string
+	Dir  string
+	// Loads are the files that the kernel itself reads to start the program:
+	// Path, any script interpreters, and the dynamic loader.
+	Loads []string
+}
+
+// Start is a command that the cache wants, with the state it inherits. The
+// process PID waits meanwhile, so /proc/PID/fd shows its descriptors.
+type Start struct {
+	Command
+	Umask uint32
+	// Merged is set if standard output and error are one file. They are then
+	// captured together, as stream 1.
+	Merged bool
+	// Terminal tells, by descriptor, which of 0, 1 and 2 are terminals. Output
+	// to a terminal is captured through a pseudo-terminal.
+	Terminal [3]bool
+	Closed   [3]bool
+}
+
+// Chunk is a piece of captured output.
+type Chunk struct {
+	Stream uint8 // 1 or 2
+	Data   []byte
+}
+
+// Result is what a command's parent gets to see.
+type Result struct {
+	Output []Chunk
+	Status int // as from wait(2)
+}
+
+// Cache decides which commands are replayed. It is safe for concurrent use.
+type Cache interface {
+	// Wants is asked on every exec outside a recording, so it must be quick.
+	Wants(path string) bool
+	// Begin returns a Result if it has replayed the command, a Recording if
+	// the command is to run observed, and neither if it is to run unobserved.
+	// It may block; ctx ends when the waiting process dies.
+	Begin(ctx context.Context, s Start) (*Result, Recording)
+}
+
+// Recording receives everything that a command and its descendants do. Its
+// methods may be called concurrently, and the calling process waits for them.
+type Recording interface {
+	Access(a Access)
+	// Exec reports every exec, the command's own first.
+	Exec(c Command)
+	// Watched returns the variables for which Getenv is wanted.
+	Watched() []string
+	// Shimmed reports that the program which pid last executed has loaded the
+	// shim. Without that, Getenv and Calendar are not reported for it.
+	Shimmed(pid int)
+	// Getenv reports a request for a watched variable. Caller is the file name
+	// of the executable or library that asked.
+	Getenv(pid int, name, caller string)
+	// Calendar reports a call of localtime, ctime or their kin.
+	Calendar(pid int)
+	// Blind reports that something could not be observed.
+	Blind(why string)
+
+	// Finish ends the recording. The command's parent learns of its exit only
+	// after Finish returns, so the outputs are still as the command left them.
+	Finish(r Result)
+	// Abort ends a recording that has no result.
+	Abort()
+}
