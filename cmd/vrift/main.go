@@ -1,0 +1,54 @@
+// Command vrift is the command line of the build accelerator.
+//
+// Each subcommand lives in a file of its own, which calls register from init
+// and holds no logic beyond flags and output.
+package main
+
+import (
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vrift/vrift/internal/errcode"
+)
+
+var rootCommand = &cobra.Command{
+	Use:   "vrift",
+	Short: "Never build or store the same bytes twice",
+	Long: `Put "vrift run" in front of an unchanged build command. Work that any checkout
+has already done is replayed, every artifact is stored once, and a built
+workspace forks in milliseconds.`,
+	Example: `  vrift run cargo build
+  vrift stats`,
+	SilenceErrors: true,
+	SilenceUsage:  true,
+}
+
+// register adds a command. It and its subcommands take --json.
+func register(cmd *cobra.Command) {
+	cmd.PersistentFlags().Bool(jsonFlag, false, "print the result, or the error, as JSON")
+	registerRaw(cmd)
+}
+
+// registerRaw adds a command whose output is not vrift's own, and which
+// therefore has no --json.
+func registerRaw(cmd *cobra.Command) { rootCommand.AddCommand(cmd) }
+
+func main() {
+	// Cobra checks flags and arguments before it calls this hook, so whatever
+	// fails earlier is a mistake in the command line.
+	started := false
+	rootCommand.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		if err := cmd.ValidateRequiredFlags(); err != nil {
+			return err
+		}
+		err := cmd.ValidateFlagGroups()
+		started = err == nil
+		return err
+	}
+	cmd, err := rootCommand.ExecuteC()
+	if err != nil && !started {
+		err = errcode.New(errcode.Usage, "%w\nRun `%s --help` for usage", err, cmd.CommandPath())
+	}
+	os.Exit(finish(cmd, err))
+}

@@ -1,0 +1,4 @@
+package config
+
+// Cache is the [cache] section.
+type Cache struct{}

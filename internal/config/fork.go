@@ -1,0 +1,4 @@
+package config
+
+// Fork is the [fork] section.
+type Fork struct{}

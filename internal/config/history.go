@@ -1,0 +1,4 @@
+package config
+
+// History is the [history] section.
+type History struct{}

@@ -1,0 +1,4 @@
+package config
+
+// Hooks is the [hooks] section.
+type Hooks struct{}
