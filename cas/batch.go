@@ -1,15 +1,14 @@
 package cas
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"sync"
-	"syscall"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
@@ -22,10 +21,13 @@ import (
 // waits for other programs' writes.
 const syncEachLimit = 256
 
-// Batch collects objects and makes them durable together. Its Add methods are
-// safe for concurrent use. Added objects are readable only after Commit.
+// Batch collects objects and makes them durable together. Added objects are
+// readable only after Commit. The Add methods and Commit are safe for
+// concurrent use.
 type Batch struct {
 	store *Store
+
+	committing sync.Mutex
 
 	mu     sync.Mutex
 	staged map[Digest]string // the temporary file, or "" if the store has the object
@@ -40,18 +42,37 @@ func (b *Batch) Add(data []byte) (Digest, error) {
 	if b.known(d, int64(len(data))) {
 		return d, nil
 	}
-	_, _, err := b.stage(bytes.NewReader(data))
+	temp, err := b.store.writeTemp(func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
+	if err == nil {
+		b.keep(d, temp)
+	}
 	return d, err
 }
 
 // AddFile stages a copy of all that f holds. If f changes meanwhile, the
 // digest and size still describe exactly the bytes that were staged.
 func (b *Batch) AddFile(f io.ReaderAt) (Digest, int64, error) {
+	s := scratches.Get().(*scratch)
+	defer scratches.Put(s)
+	if n, err := f.ReadAt(s.buf[:], 0); errors.Is(err, io.EOF) {
+		d, err := b.Add(s.buf[:n])
+		return d, int64(n), err
+	}
 	d, size, err := SumFile(f)
 	if err != nil || b.known(d, size) {
 		return d, size, err
 	}
-	return b.stage(f)
+	temp, err := b.store.writeTemp(func(w io.Writer) (err error) {
+		d, size, err = copyAndSum(w, f)
+		return err
+	})
+	if err == nil {
+		b.keep(d, temp)
+	}
+	return d, size, err
 }
 
 func (b *Batch) known(d Digest, size int64) bool {
@@ -75,41 +96,22 @@ func (b *Batch) keep(d Digest, temp string) {
 	}
 }
 
-func (b *Batch) stage(src io.ReaderAt) (Digest, int64, error) {
-	// A child forked while the file is open for writing would make a later
-	// exec of the object fail with ETXTBSY.
-	syscall.ForkLock.RLock()
-	defer syscall.ForkLock.RUnlock()
-	var f *os.File
-	err := inDir(b.store.tempDir(), func() (err error) {
-		f, err = os.CreateTemp(b.store.tempDir(), "")
-		return err
-	})
-	if err != nil {
-		return Digest{}, 0, fmt.Errorf("write to the store: %w", err)
-	}
-	d, size, err := copyAndSum(f, src)
-	if err = errors.Join(err, f.Close(), seal(f.Name())); err != nil {
-		_ = os.Remove(f.Name())
-		return d, size, fmt.Errorf("write to the store: %w", err)
-	}
-	b.keep(d, f.Name())
-	return d, size, nil
-}
-
-// Commit makes every added object durable and visible, replacing a damaged
-// object of the same name, and empties the batch.
+// Commit makes every object added so far durable and visible, replacing a
+// damaged object of the same name.
 func (b *Batch) Commit() error {
+	b.committing.Lock()
+	defer b.committing.Unlock()
 	b.mu.Lock()
-	defer b.mu.Unlock()
-	if len(b.staged) == 0 {
+	staged := maps.Clone(b.staged)
+	b.mu.Unlock()
+	if len(staged) == 0 {
 		return nil
 	}
 	temps := map[string]bool{}
 	// An object that was already there may owe its name to a writer that has
 	// not flushed the directory yet, so its directory is flushed too.
 	dirs := map[string]bool{b.store.objectDir(): true}
-	for d, temp := range b.staged {
+	for d, temp := range staged {
 		dirs[filepath.Dir(b.store.Path(d))] = true
 		if temp != "" {
 			temps[temp] = true
@@ -118,13 +120,15 @@ func (b *Batch) Commit() error {
 	if err := b.store.flush(temps); err != nil {
 		return err
 	}
-	for d, temp := range b.staged {
+	for d, temp := range staged {
 		if path := b.store.Path(d); temp != "" {
 			if err := inDir(filepath.Dir(path), func() error { return unix.Rename(temp, path) }); err != nil {
 				return fmt.Errorf("name the object %s: %w", path, err)
 			}
 		}
+		b.mu.Lock()
 		delete(b.staged, d)
+		b.mu.Unlock()
 	}
 	return b.store.flush(dirs)
 }
@@ -143,12 +147,7 @@ func (b *Batch) Discard() {
 
 func (s *Store) flush(paths map[string]bool) error {
 	if len(paths) > syncEachLimit {
-		root, err := os.Open(s.root)
-		if err != nil {
-			return err
-		}
-		defer root.Close()
-		return os.NewSyscallError("syncfs", unix.Syncfs(int(root.Fd())))
+		return durable.SyncFileSystem(s.root)
 	}
 	// Flushes that wait together share one commit of the file system's journal.
 	var g errgroup.Group

@@ -5,7 +5,7 @@
 //
 //	VERSION            the format version, in decimal
 //	objects/ab/cdef…   one file an object, named by its BLAKE3 digest
-//	tmp/               objects being written
+//	tmp/a/…            objects being written
 //
 // An object gets its name only once its bytes are on disk, and never changes
 // afterwards. Any number of processes may write at once: they race to rename
@@ -19,6 +19,7 @@ package cas
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -30,6 +31,7 @@ import (
 
 	"github.com/vrift/vrift/internal/durable"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/rawfile"
 )
 
 const (
@@ -102,12 +104,7 @@ func (s *Store) Has(d Digest, size int64) bool {
 
 // Verify hashes the object d and compares the result with its name.
 func (s *Store) Verify(d Digest) error {
-	f, err := os.Open(s.Path(d))
-	if err != nil {
-		return s.damaged(d)
-	}
-	defer f.Close()
-	if got, _, err := SumFile(f); err != nil || got != d {
+	if s.CopyTo(io.Discard, d) != nil {
 		return s.damaged(d)
 	}
 	return nil
@@ -119,6 +116,24 @@ func (s *Store) Open(d Digest, size int64) (*os.File, error) {
 		return nil, s.damaged(d)
 	}
 	return os.Open(s.Path(d))
+}
+
+// CopyTo writes the object d to w, and checks on the way that it matches its
+// name. After an error, what w received is worthless.
+func (s *Store) CopyTo(w io.Writer, d Digest) error {
+	f, err := rawfile.Open(unix.AT_FDCWD, s.Path(d), unix.O_RDONLY, 0)
+	if errors.Is(err, fs.ErrNotExist) {
+		return s.damaged(d)
+	}
+	if err != nil {
+		return &fs.PathError{Op: "open", Path: s.Path(d), Err: err}
+	}
+	defer f.Close()
+	got, _, err := copyAndSum(w, f)
+	if err == nil && got != d {
+		return s.damaged(d)
+	}
+	return err
 }
 
 // ReadAll returns the bytes of the object d, checked against its name.

@@ -1,0 +1,43 @@
+package cas
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/rawfile"
+)
+
+// tempShards spreads writers over several directories, since the kernel lets
+// only one at a time create a file in each.
+const tempShards = 16
+
+// writeTemp returns the path of a new, sealed temporary file that fill wrote.
+func (s *Store) writeTemp(fill func(io.Writer) error) (string, error) {
+	// A child forked while the file is open for writing would make a later
+	// exec of the object fail with ETXTBSY.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	dir := fmt.Sprintf("%s/%x", s.tempDir(), rand.N(tempShards))
+	path := fmt.Sprintf("%s/%016x", dir, rand.Uint64())
+	var f rawfile.File
+	err := inDir(dir, func() (err error) {
+		f, err = rawfile.Open(unix.AT_FDCWD, path, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, ObjectMode)
+		return err
+	})
+	if err == nil {
+		if err = errors.Join(fill(f), f.Stamp(ObjectMode, int64(SealTime*time.Second)), f.Close()); err != nil {
+			_ = os.Remove(path)
+		}
+	}
+	if err != nil {
+		return "", fmt.Errorf("write to the store %s: %w", s.root, err)
+	}
+	return path, nil
+}
