@@ -1,0 +1,162 @@
+package registry
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"golang.org/x/sys/unix"
+)
+
+// Collection is what Collect did, or would do.
+type Collection struct {
+	Deleted []string // directories: the trash, and what interrupted creates left
+	Pruned  []Record // rows of workspaces that were deleted by other means
+}
+
+var errDryRun = errors.New("dry run")
+
+// Collect empties the trash and forgets workspaces that no longer exist. It
+// goes on past a directory that it cannot delete, and tries that again next time.
+func (r Registry) Collect(dryRun bool) (Collection, error) {
+	lock, err := lockFile(filepath.Join(r.dir, "rift-gc.lock"), unix.LOCK_EX)
+	if err != nil {
+		return Collection{}, err
+	}
+	defer lock.Close()
+	var c Collection
+	var doomed []string
+	err = r.update(func(t *txn) (err error) {
+		if doomed, err = t.condemnTrash(); err != nil {
+			return err
+		}
+		if c.Pruned, err = t.prune(); err == nil && dryRun {
+			return errDryRun
+		}
+		return err
+	})
+	if err != nil && !errors.Is(err, errDryRun) {
+		return Collection{}, err
+	}
+	claims, err := r.abandoned()
+	if err != nil {
+		return c, err
+	}
+	// Deleting takes long, so the registry is not locked meanwhile.
+	var failures []error
+	erase := func(dir string) bool {
+		if gone(dir) {
+			return true
+		}
+		if !dryRun {
+			if err := removeTree(dir); err != nil {
+				failures = append(failures, fmt.Errorf("delete %s: %w", dir, err))
+				return false
+			}
+		}
+		c.Deleted = append(c.Deleted, dir)
+		return true
+	}
+	for claim, dir := range claims {
+		if erase(dir) && !dryRun {
+			_ = os.Remove(claim)
+		}
+	}
+	doomed = slices.DeleteFunc(doomed, func(dir string) bool { return !erase(dir) })
+	if !dryRun && len(doomed) > 0 {
+		failures = append(failures, r.update(func(t *txn) error { return t.forgetTrash(doomed) }))
+	}
+	return c, errors.Join(failures...)
+}
+
+// condemnTrash returns the directories to delete. They lose their origins
+// first, so that nobody can restore a workspace that is partly deleted.
+func (t *txn) condemnTrash() ([]string, error) {
+	items, err := t.trashed("")
+	if err != nil {
+		return nil, err
+	}
+	for _, item := range items {
+		switch {
+		case gone(item.TrashPath) && holds(item.Path, item.ID): // a restore was cut short
+			_, err = t.untrash(item)
+		case gone(filepath.Dir(item.Path)): // perhaps on a disk that is not mounted
+		default:
+			_, err = t.Exec("DELETE FROM trash_origin WHERE id = ?", item.ID)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	rows, err := t.Query("SELECT path FROM trash WHERE id NOT IN (SELECT id FROM trash_origin) ORDER BY removed_at, id")
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var dirs []string
+	for rows.Next() {
+		var dir string
+		if err := rows.Scan(&dir); err != nil {
+			return nil, err
+		}
+		dirs = append(dirs, dir)
+	}
+	return dirs, rows.Err()
+}
+
+func (t *txn) forgetTrash(dirs []string) error {
+	for _, dir := range dirs {
+		if _, err := t.Exec("DELETE FROM trash WHERE path = ?", dir); err != nil {
+			return err
+		}
+		_ = os.Remove(filepath.Dir(dir)) // if that was the last one
+	}
+	return nil
+}
+
+// prune drops the rows of missing directories, unless a descendant exists.
+func (t *txn) prune() ([]Record, error) {
+	if _, err := t.Exec("UPDATE rift SET parent_id = NULL WHERE parent_id NOT IN (SELECT id FROM rift)"); err != nil {
+		return nil, err
+	}
+	all, err := t.records("ORDER BY created_at, id")
+	if err != nil {
+		return nil, err
+	}
+	var pruned []Record
+	for _, rec := range all {
+		if !gone(rec.Path) {
+			continue
+		}
+		members, err := t.subtree(rec.ID)
+		if err != nil {
+			return nil, err
+		}
+		if slices.ContainsFunc(members, func(m Record) bool { return !gone(m.Path) }) {
+			continue
+		}
+		// This also completes a removal that was cut short after its renames.
+		if _, err := t.trashAll(members); err != nil {
+			return nil, err
+		}
+		pruned = append(pruned, members...)
+	}
+	return pruned, nil
+}
+
+// removeTree is os.RemoveAll that also deletes what read-only directories hold.
+func removeTree(dir string) error {
+	if err := os.RemoveAll(dir); !errors.Is(err, fs.ErrPermission) {
+		return err
+	}
+	_ = filepath.WalkDir(dir, func(path string, e fs.DirEntry, err error) error {
+		if err == nil && e.IsDir() {
+			_ = os.Chmod(path, 0o700)
+		}
+		return nil
+	})
+	return os.RemoveAll(dir)
+}

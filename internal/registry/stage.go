@@ -1,0 +1,177 @@
+package registry
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/errcode"
+)
+
+const (
+	storageName = ".rifts"
+	stagePrefix = ".new-"
+	// maxName leaves room for the ULID that the trash puts in front of a name.
+	maxName = 200
+)
+
+// Staged is a child workspace in the making. Fill Dir, then call Commit, which
+// gives it its name: nobody sees a workspace that is half made.
+type Staged struct {
+	Record        // Path is where the workspace will be
+	Dir    string // where it is until then
+
+	registry Registry
+	claim    heldLock // tells gc where Dir is, and that its maker is alive
+}
+
+// Stage begins a child of parent. An empty name is made up. An empty into
+// means .rifts/<name of the source root>/ beside the source root; otherwise
+// into must be absolute. Call Discard when done, even after Commit.
+func (r Registry) Stage(parent Record, name, into string) (*Staged, error) {
+	s := &Staged{Record: newRecord(parent.ID, ""), registry: r}
+	if name == "" {
+		name = "fork-" + strings.ToLower(s.ID[len(s.ID)-8:])
+	}
+	if err := checkName(name); err != nil {
+		return nil, err
+	}
+	storage, err := r.storage(parent, into)
+	if err != nil {
+		return nil, err
+	}
+	s.Path, s.Dir = filepath.Join(storage, name), filepath.Join(storage, stagePrefix+s.ID)
+	if !gone(s.Path) {
+		return nil, errcode.New(errcode.Exists, "%s already exists; choose another name", s.Path)
+	}
+	if err := os.MkdirAll(r.claimDir(), 0o700); err != nil {
+		return nil, err
+	}
+	if s.claim, err = lockFile(filepath.Join(r.claimDir(), s.ID), unix.LOCK_EX); err != nil {
+		return nil, err
+	}
+	if _, err = s.claim.WriteString(s.Dir); err == nil {
+		err = os.Mkdir(s.Dir, 0o777)
+	}
+	if err != nil {
+		s.Discard()
+		return nil, fmt.Errorf("%w; choose a place that you can write with --into", err)
+	}
+	return s, nil
+}
+
+func (r Registry) claimDir() string { return filepath.Join(r.dir, "staging") }
+
+func checkName(name string) error {
+	var fault string
+	switch {
+	case strings.HasPrefix(name, "."):
+		fault = "starts with a dot"
+	case strings.Contains(name, "/"):
+		fault = "contains a slash"
+	case !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl):
+		fault = "contains unprintable characters"
+	case len(name) > maxName:
+		fault = fmt.Sprintf("is longer than %d bytes", maxName)
+	default:
+		return nil
+	}
+	return errcode.New(InvalidName, "the name %q %s; choose a plain directory name, such as fix-login", name, fault)
+}
+
+// storage returns the directory for a child of parent, and creates it.
+func (r Registry) storage(parent Record, into string) (string, error) {
+	if into == "" {
+		root, err := r.Root(parent)
+		if err != nil {
+			return "", err
+		}
+		into = filepath.Join(filepath.Dir(root.Path), storageName, filepath.Base(root.Path))
+	}
+	into = resolveExisting(into)
+	if Within(parent.Path, into) {
+		return "", errcode.New(InsideSource,
+			"%s is inside the workspace %s, which cannot hold a copy of itself; choose another place with --into", into, parent.Path)
+	}
+	if strings.Contains(into+"/", "/"+trashName+"/") || strings.Contains(into+"/", "/"+StateName+"/") {
+		return "", errcode.New(errcode.Usage, "%s is one of vrift's own directories; choose another place with --into", into)
+	}
+	if err := os.MkdirAll(into, 0o777); err != nil {
+		return "", fmt.Errorf("%w; choose a place that you can write with --into", err)
+	}
+	return into, nil
+}
+
+// resolveExisting resolves the symlinks in as much of path as exists.
+func resolveExisting(path string) string {
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		return resolved
+	}
+	if dir := filepath.Dir(path); dir != path {
+		return filepath.Join(resolveExisting(dir), filepath.Base(path))
+	}
+	return path
+}
+
+// Within reports whether path is dir or lies below it. Both must be clean.
+func Within(dir, path string) bool {
+	return path == dir || strings.HasPrefix(path, dir+"/")
+}
+
+// Commit marks the workspace, moves it to its Path and registers it. Of
+// several that want one path, one succeeds and the others get errcode.Exists.
+func (s *Staged) Commit() error {
+	// A marker that a power cut leaves empty counts as missing, and is restored.
+	if err := os.WriteFile(filepath.Join(s.Dir, MarkerName), []byte(s.ID+"\n"), 0o644); err != nil {
+		return err
+	}
+	return s.registry.update(func(t *txn) error {
+		if _, err := t.get(s.ParentID); err != nil {
+			return err
+		}
+		if err := t.rename(s.Dir, s.Path); err != nil {
+			return err
+		}
+		return t.insert(s.Record)
+	})
+}
+
+// Discard deletes the workspace unless it was committed.
+func (s *Staged) Discard() {
+	if removeTree(s.Dir) == nil {
+		_ = os.Remove(s.claim.Name())
+	}
+	_ = s.claim.Close()
+}
+
+// abandoned returns the claims of makers that died, and their directories.
+func (r Registry) abandoned() (map[string]string, error) {
+	entries, err := os.ReadDir(r.claimDir())
+	if err != nil && !absent(err) {
+		return nil, err
+	}
+	dirs := map[string]string{}
+	for _, e := range entries {
+		path := filepath.Join(r.claimDir(), e.Name())
+		// A claim is locked before it is written, so read it before testing the lock.
+		dir, err := os.ReadFile(path)
+		if err != nil || filepath.Base(string(dir)) != stagePrefix+e.Name() {
+			continue
+		}
+		f, err := os.Open(path)
+		if err != nil {
+			continue
+		}
+		if !errors.Is(unix.Flock(int(f.Fd()), unix.LOCK_SH|unix.LOCK_NB), unix.EWOULDBLOCK) {
+			dirs[path] = string(dir)
+		}
+		_ = f.Close()
+	}
+	return dirs, nil
+}

@@ -1,0 +1,88 @@
+package workspace
+
+import (
+	"fmt"
+
+	"github.com/vrift/vrift/internal/gitrepo"
+	"github.com/vrift/vrift/internal/registry"
+)
+
+// Registration is a workspace, and what it took to get it in order.
+type Registration struct {
+	Workspace
+	// Outcome is "unchanged", "initialized", "restored" (the marker was
+	// missing), "moved", "copied" or "adopted" (the registry did not know it).
+	Outcome string `json:"outcome"`
+	// Notices are for the user, one line each. There are none if nothing was done.
+	Notices []string `json:"notices,omitempty"`
+}
+
+// InitOptions are the arguments of Init.
+type InitOptions struct {
+	Dir  string `json:"dir"`
+	Here bool   `json:"here"` // act on Dir itself, whatever is above it
+}
+
+// Init registers a workspace: the nearest one at or above Dir, or else the
+// root of Dir's Git work tree, or else Dir. It restores a missing marker, and
+// registers a moved or copied workspace again.
+func (m *Manager) Init(o InitOptions) (Registration, error) {
+	dir, err := realDir(o.Dir)
+	if err != nil {
+		return Registration{}, err
+	}
+	return m.register(dir, o.Here, true)
+}
+
+// Ensure is Init for callers that run often and unasked. A workspace that is
+// in order costs a few reads, and another user's is not taken over.
+func (m *Manager) Ensure(dir string) (Registration, error) {
+	dir, err := realDir(dir)
+	if err != nil {
+		return Registration{}, err
+	}
+	rec, err := m.registry.Resolve(dir)
+	if registry.Unresolved(err) {
+		return m.register(dir, false, false)
+	}
+	return Registration{Workspace: Workspace(rec), Outcome: string(registry.Unchanged)}, err
+}
+
+func (m *Manager) register(dir string, here, takeOver bool) (Registration, error) {
+	o := registry.RegisterOptions{Dir: dir, TakeOver: takeOver}
+	if !here {
+		o.Fallback = dir
+		if top, ok := gitrepo.Top(dir); ok {
+			o.Fallback = top
+		}
+	}
+	reg, err := m.registry.Register(o)
+	if err != nil {
+		return Registration{}, err
+	}
+	result := Registration{Workspace: Workspace(reg.Record), Outcome: string(reg.Outcome)}
+	if reg.Outcome != registry.Unchanged {
+		result.Notices = append(result.Notices, describe(reg))
+	} else if !takeOver {
+		return result, nil // a concurrent caller does the rest
+	}
+	if err := gitrepo.Exclude(reg.Path, registry.MarkerName, registry.StateName); err != nil {
+		result.Notices = append(result.Notices, fmt.Sprintf("Git will show .rift and .vrift as untracked: %v", err))
+	}
+	return result, nil
+}
+
+func describe(reg registry.Registration) string {
+	switch reg.Outcome {
+	case registry.Restored:
+		return "restored the .rift marker of " + reg.Path
+	case registry.Moved:
+		return fmt.Sprintf("registered %s, which was moved from %s", reg.Path, reg.Former)
+	case registry.Copied:
+		return fmt.Sprintf("registered %s, a copy of %s, as a workspace of its own", reg.Path, reg.Former)
+	case registry.Adopted:
+		return fmt.Sprintf("registered %s, which this vrift home did not know", reg.Path)
+	default:
+		return "initialized a workspace in " + reg.Path
+	}
+}

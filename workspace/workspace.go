@@ -1,0 +1,125 @@
+// Package workspace registers, forks and removes vrift workspaces.
+//
+// A workspace is a directory with a .rift marker and a row in the user's
+// registry. Every method that takes a directory acts on the nearest workspace
+// at or above it; an empty one means the current directory.
+package workspace
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/registry"
+)
+
+// Workspace is a registered directory.
+type Workspace struct {
+	ID        string    `json:"id"`                  // a ULID
+	ParentID  string    `json:"parent_id,omitempty"` // empty for a source root
+	Path      string    `json:"path"`                // absolute and free of symlinks
+	CreatedAt time.Time `json:"created_at"`
+}
+
+// Manager acts on the workspaces of one vrift home. It holds nothing open, and
+// any number of goroutines and processes may use a home at once.
+type Manager struct {
+	home     home.Home
+	registry registry.Registry
+}
+
+// Open returns the Manager of the home that the environment names: VRIFT_HOME,
+// or else vrift under XDG_DATA_HOME.
+func Open() (*Manager, error) {
+	h, err := home.Open()
+	if err != nil {
+		return nil, err
+	}
+	return &Manager{home: h, registry: registry.At(h.Dir)}, nil
+}
+
+// ErrorCode returns the stable code of an error from this package, the same
+// that the command line reports: "missing_marker", for example.
+func ErrorCode(err error) string { return string(errcode.Of(err)) }
+
+// Resolve returns the workspace that dir belongs to. It changes nothing, and
+// fails if the nearest marker and the registry disagree.
+func (m *Manager) Resolve(dir string) (Workspace, error) {
+	rec, err := m.resolve(dir)
+	return Workspace(rec), err
+}
+
+func (m *Manager) resolve(dir string) (registry.Record, error) {
+	dir, err := realDir(dir)
+	if err != nil {
+		return registry.Record{}, err
+	}
+	return m.registry.Resolve(dir)
+}
+
+// List returns the workspaces forked directly from dir's, oldest first.
+func (m *Manager) List(dir string) ([]Workspace, error) {
+	rec, err := m.resolve(dir)
+	if err != nil {
+		return nil, err
+	}
+	return published(m.registry.Children(rec.ID))
+}
+
+// Ancestors returns the parent of dir's workspace, its parent, and so on up to
+// the source root.
+func (m *Manager) Ancestors(dir string) ([]Workspace, error) {
+	rec, err := m.resolve(dir)
+	if err != nil {
+		return nil, err
+	}
+	return published(m.registry.Ancestors(rec))
+}
+
+func published(records []registry.Record, err error) ([]Workspace, error) {
+	list := make([]Workspace, len(records))
+	for i, rec := range records {
+		list[i] = Workspace(rec)
+	}
+	return list, err
+}
+
+// realDir returns dir as an absolute path without symlinks.
+func realDir(dir string) (string, error) {
+	path, err := absolute(dir)
+	if err == nil {
+		path, err = filepath.EvalSymlinks(path)
+	}
+	var info fs.FileInfo
+	if err == nil {
+		info, err = os.Stat(path)
+	}
+	switch {
+	case errors.Is(err, fs.ErrNotExist) && (dir == "" || dir == "."):
+		return "", errcode.New(errcode.NotFound, "the current directory no longer exists; change to another")
+	case errors.Is(err, fs.ErrNotExist):
+		return "", errcode.New(errcode.NotFound, "the directory %s does not exist", dir)
+	case err == nil && !info.IsDir():
+		return "", errcode.New(errcode.Usage, "%s is not a directory", dir)
+	}
+	return path, err
+}
+
+// absolute anchors path at the current directory as the kernel knows it, so
+// that ".." means what it does to any other program.
+func absolute(path string) (string, error) {
+	if !filepath.IsAbs(path) {
+		cwd, err := unix.Getwd()
+		if err != nil {
+			return "", err
+		}
+		path = filepath.Join(cwd, path)
+	}
+	return filepath.Clean(path), nil
+}
