@@ -8,6 +8,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -21,20 +22,26 @@ import (
 // waits for other programs' writes.
 const syncEachLimit = 256
 
-// Batch collects objects and makes them durable together. Added objects are
-// readable only after Commit. The Add methods and Commit are safe for
-// concurrent use.
+// waveSize is the number of new objects at which a batch starts to flush and
+// name them in the background, so that the disk works while more are added.
+const waveSize = 4096
+
+// Batch collects objects and makes them durable together. Its Add methods are
+// safe for concurrent use. Added objects are sure to be readable only after
+// Commit.
 type Batch struct {
 	store *Store
 
-	committing sync.Mutex
-
-	mu     sync.Mutex
-	staged map[Digest]string // the temporary file, or "" if the store has the object
+	mu    sync.Mutex
+	added map[Digest]bool
+	temps map[Digest]string // the temporary files that no wave has taken yet
+	waves *errgroup.Group
 }
 
 // NewBatch starts an empty batch. Call Discard when done with it.
-func (s *Store) NewBatch() *Batch { return &Batch{store: s, staged: map[Digest]string{}} }
+func (s *Store) NewBatch() *Batch {
+	return &Batch{store: s, added: map[Digest]bool{}, temps: map[Digest]string{}, waves: new(errgroup.Group)}
+}
 
 // Add stages data.
 func (b *Batch) Add(data []byte) (Digest, error) {
@@ -77,10 +84,12 @@ func (b *Batch) AddFile(f io.ReaderAt) (Digest, int64, error) {
 
 func (b *Batch) known(d Digest, size int64) bool {
 	b.mu.Lock()
-	_, ok := b.staged[d]
+	ok := b.added[d]
 	b.mu.Unlock()
 	if !ok && b.store.Has(d, size) {
-		b.keep(d, "")
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		b.added[d] = true
 		return true
 	}
 	return ok
@@ -89,70 +98,94 @@ func (b *Batch) known(d Digest, size int64) bool {
 func (b *Batch) keep(d Digest, temp string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if _, ok := b.staged[d]; !ok {
-		b.staged[d] = temp
-	} else if temp != "" {
+	if b.added[d] {
 		_ = os.Remove(temp)
+		return
+	}
+	b.added[d], b.temps[d] = true, temp
+	if len(b.temps) == waveSize {
+		b.startWave()
 	}
 }
 
-// Commit makes every object added so far durable and visible, replacing a
-// damaged object of the same name.
+func (b *Batch) startWave() {
+	temps := b.temps
+	b.temps = map[Digest]string{}
+	b.waves.Go(func() error { return b.store.publish(temps) })
+}
+
+// Commit makes every added object durable and visible, replacing a damaged
+// object of the same name. It empties the batch, even if it fails.
 func (b *Batch) Commit() error {
-	b.committing.Lock()
-	defer b.committing.Unlock()
 	b.mu.Lock()
-	staged := maps.Clone(b.staged)
-	b.mu.Unlock()
-	if len(staged) == 0 {
+	defer b.mu.Unlock()
+	if len(b.added) == 0 {
 		return nil
 	}
-	temps := map[string]bool{}
-	// An object that was already there may owe its name to a writer that has
-	// not flushed the directory yet, so its directory is flushed too.
-	dirs := map[string]bool{b.store.objectDir(): true}
-	for d, temp := range staged {
-		dirs[filepath.Dir(b.store.Path(d))] = true
-		if temp != "" {
-			temps[temp] = true
-		}
-	}
-	if err := b.store.flush(temps); err != nil {
+	defer b.reset()
+	b.startWave()
+	if err := b.waves.Wait(); err != nil {
 		return err
 	}
-	for d, temp := range staged {
-		if path := b.store.Path(d); temp != "" {
-			if err := inDir(filepath.Dir(path), func() error { return unix.Rename(temp, path) }); err != nil {
-				return fmt.Errorf("name the object %s: %w", path, err)
-			}
+	// An object that was already there may owe its name to a writer that has
+	// not flushed the directory yet, so its directory is flushed too.
+	var seen [256]bool
+	dirs := []string{b.store.objectDir()}
+	for d := range b.added {
+		if !seen[d[0]] {
+			seen[d[0]] = true
+			dirs = append(dirs, filepath.Dir(b.store.Path(d)))
 		}
-		b.mu.Lock()
-		delete(b.staged, d)
-		b.mu.Unlock()
 	}
 	return b.store.flush(dirs)
 }
 
-// Discard drops whatever was added and not committed.
+// Discard empties the batch without committing it. Objects of a large batch
+// may already have their names, and keep them.
 func (b *Batch) Discard() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	for _, temp := range b.staged {
-		if temp != "" {
-			_ = os.Remove(temp)
-		}
-	}
-	clear(b.staged)
+	b.reset()
 }
 
-func (s *Store) flush(paths map[string]bool) error {
+func (b *Batch) reset() {
+	_ = b.waves.Wait()
+	b.waves = new(errgroup.Group)
+	removeTemps(b.temps)
+	clear(b.added)
+}
+
+// publish flushes temporary files and then gives them their objects' names.
+func (s *Store) publish(temps map[Digest]string) error {
+	defer removeTemps(temps)
+	if err := s.flush(slices.Collect(maps.Values(temps))); err != nil {
+		return err
+	}
+	for d, temp := range temps {
+		path := s.Path(d)
+		if err := inDir(filepath.Dir(path), func() error { return unix.Rename(temp, path) }); err != nil {
+			return fmt.Errorf("name the object %s: %w", path, err)
+		}
+		delete(temps, d)
+	}
+	return nil
+}
+
+func removeTemps(temps map[Digest]string) {
+	for _, temp := range temps {
+		_ = os.Remove(temp)
+	}
+	clear(temps)
+}
+
+func (s *Store) flush(paths []string) error {
 	if len(paths) > syncEachLimit {
 		return durable.SyncFileSystem(s.root)
 	}
 	// Flushes that wait together share one commit of the file system's journal.
 	var g errgroup.Group
 	g.SetLimit(16)
-	for path := range paths {
+	for _, path := range paths {
 		g.Go(func() error { return durable.Sync(path) })
 	}
 	return g.Wait()

@@ -8,7 +8,6 @@ import (
 	"path"
 	"path/filepath"
 	"slices"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -23,9 +22,6 @@ const (
 	SpecialFile errcode.Code = "special_file" // a FIFO, socket or device
 	InUse       errcode.Code = "in_use"       // open for writing, or changing
 )
-
-// commitInterval paces the commits that let the disk write while Ingest reads.
-const commitInterval = 250 * time.Millisecond
 
 // IngestOptions adjusts Ingest. The zero value takes everything.
 type IngestOptions struct {
@@ -47,12 +43,7 @@ func Ingest(ctx context.Context, store *cas.Store, root string, opts IngestOptio
 	defer in.fail(nil)
 	defer in.batch.Discard()
 
-	stop := in.commitMeanwhile()
 	e, err := in.entry(unix.AT_FDCWD, root, "", 0)
-	stop()
-	if err == nil {
-		err = context.Cause(in.ctx)
-	}
 	if err == nil {
 		err = in.batch.Commit()
 	}
@@ -69,27 +60,6 @@ type ingester struct {
 	root  string
 	batch *cas.Batch
 	uid   uint32
-}
-
-func (in *ingester) commitMeanwhile() (stop func()) {
-	quit, done := make(chan struct{}), make(chan struct{})
-	go func() {
-		defer close(done)
-		for {
-			select {
-			case <-quit:
-				return
-			case <-time.After(commitInterval):
-				if err := in.batch.Commit(); err != nil {
-					in.fail(err)
-				}
-			}
-		}
-	}()
-	return func() {
-		close(quit)
-		<-done
-	}
 }
 
 // entry stores name in dir. It returns the zero Entry for what is left out.

@@ -1,0 +1,72 @@
+version: "2"
+
+linters:
+  default: standard
+  enable:
+    - copyloopvar
+    - depguard
+    - errorlint
+    - nolintlint
+    - revive
+    - unconvert
+  settings:
+    revive:
+      rules:
+        - name: exported
+          arguments: [disableStutteringCheck]
+        - name: package-comments
+        - name: context-as-argument
+        - name: error-return
+        - name: indent-error-flow
+        - name: receiver-naming
+        - name: unreachable-code
+    # Imports point one way: commands, then features, then stores.
+    depguard:
+      rules:
+        stores:
+          list-mode: lax
+          files:
+            - "**/cas/*.go"
+            - "**/manifest/*.go"
+            - "**/catalog/*.go"
+            - "**/internal/{durable,errcode,home,hotcache,progress,rawfile,tree,volume,wire}/*.go"
+          allow:
+            - github.com/vrift/vrift/cas
+            - github.com/vrift/vrift/catalog
+            - github.com/vrift/vrift/manifest
+            - github.com/vrift/vrift/internal/durable
+            - github.com/vrift/vrift/internal/errcode
+            - github.com/vrift/vrift/internal/hotcache
+            - github.com/vrift/vrift/internal/progress
+            - github.com/vrift/vrift/internal/rawfile
+            - github.com/vrift/vrift/internal/tree
+            - github.com/vrift/vrift/internal/volume
+            - github.com/vrift/vrift/internal/wire
+          deny:
+            - pkg: github.com/vrift/vrift
+              desc: a store imports only other stores
+        features:
+          files: ["!**/cmd/vrift/*.go"]
+          deny:
+            - pkg: github.com/spf13
+              desc: only cmd/vrift knows the command line
+        commands:
+          files: ["**/cmd/vrift/*.go"]
+          deny:
+            - pkg: github.com/vrift/vrift/manifest
+              desc: a command holds no logic; call a feature
+            - pkg: database/sql
+              desc: a command holds no logic; call a feature
+  exclusions:
+    presets: [std-error-handling]
+    paths: [node_modules]
+
+formatters:
+  enable: [gofmt]
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
+
+run:
+  allow-parallel-runners: true
