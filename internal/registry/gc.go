@@ -3,12 +3,13 @@ package registry
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/tree"
 )
 
 // Collection is what Collect did, or would do.
@@ -52,7 +53,7 @@ func (r Registry) Collect(dryRun bool) (Collection, error) {
 			return true
 		}
 		if !dryRun {
-			if err := removeTree(dir); err != nil {
+			if err := tree.RemoveAll(dir); err != nil {
 				failures = append(failures, fmt.Errorf("delete %s: %w", dir, err))
 				return false
 			}
@@ -145,18 +146,4 @@ func (t *txn) prune() ([]Record, error) {
 		pruned = append(pruned, members...)
 	}
 	return pruned, nil
-}
-
-// removeTree is os.RemoveAll that also deletes what read-only directories hold.
-func removeTree(dir string) error {
-	if err := os.RemoveAll(dir); !errors.Is(err, fs.ErrPermission) {
-		return err
-	}
-	_ = filepath.WalkDir(dir, func(path string, e fs.DirEntry, err error) error {
-		if err == nil && e.IsDir() {
-			_ = os.Chmod(path, 0o700)
-		}
-		return nil
-	})
-	return os.RemoveAll(dir)
 }

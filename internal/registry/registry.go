@@ -20,6 +20,7 @@ import (
 	_ "modernc.org/sqlite" // the database/sql driver
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/tree"
 )
 
 // The failures of workspace resolution and of changes to the registry.
@@ -190,15 +191,8 @@ func lockFile(path string, how int) (heldLock, error) {
 
 // rename moves a directory as part of the transaction. It replaces nothing.
 func (t *txn) rename(from, to string) error {
-	err := unix.Renameat2(unix.AT_FDCWD, from, unix.AT_FDCWD, to, unix.RENAME_NOREPLACE)
-	if errors.Is(err, unix.EINVAL) { // a file system without the flag; os.Rename replaces no directory
-		err = os.Rename(from, to)
-	}
-	if errors.Is(err, fs.ErrExist) {
-		return errcode.New(errcode.Exists, "%s already exists; move it away, or choose another name", to)
-	}
-	if err != nil {
-		return fmt.Errorf("move %s to %s: %w", from, to, err)
+	if err := tree.RenameNew(from, to); err != nil {
+		return err
 	}
 	t.undo = append(t.undo, func() error { return os.Rename(to, from) })
 	return nil

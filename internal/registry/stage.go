@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/tree"
 )
 
 const (
@@ -144,7 +145,7 @@ func (s *Staged) Commit() error {
 
 // Discard deletes the workspace unless it was committed.
 func (s *Staged) Discard() {
-	if removeTree(s.Dir) == nil {
+	if tree.RemoveAll(s.Dir) == nil {
 		_ = os.Remove(s.claim.Name())
 	}
 	_ = s.claim.Close()

@@ -1,0 +1,21 @@
+package workspace
+
+// GCOptions are the arguments of GC.
+type GCOptions struct {
+	DryRun bool `json:"dry_run"` // report, and change nothing
+}
+
+// Collection is the result of GC.
+type Collection struct {
+	Deleted []string    `json:"deleted"` // directories: the trash, and what interrupted creates left
+	Pruned  []Workspace `json:"pruned"`  // forgotten, because their directories no longer exist
+}
+
+// GC empties the trash for good, and forgets the workspaces that were deleted
+// by other means, except those with a descendant that still exists. After an
+// error, the result still lists what was done.
+func (m *Manager) GC(o GCOptions) (Collection, error) {
+	c, err := m.registry.Collect(o.DryRun)
+	pruned, err := published(c.Pruned, err)
+	return Collection{Deleted: append([]string{}, c.Deleted...), Pruned: pruned}, err
+}
