@@ -22,7 +22,11 @@ func Open() (Home, error) {
 	if err != nil {
 		return Home{}, err
 	}
-	var h Home
+	return At(dir)
+}
+
+// At is like Open, with dir in place of the environment's VRIFT_HOME.
+func At(dir string) (h Home, err error) {
 	if h.Dir, err = ensure(dir, "VRIFT_HOME"); err != nil {
 		return Home{}, err
 	}
