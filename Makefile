@@ -6,7 +6,7 @@ PARTS := bin/vrift bin/vriftd
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-.PHONY: all test clean FORCE
+.PHONY: all test bench clean FORCE
 
 -include c/rules.mk
 
@@ -21,6 +21,11 @@ bin/vriftd: FORCE
 
 test: all
 	$(GO) test ./...
+
+# make bench SUITES=cargo,googletest ROUNDS=5
+ROUNDS ?= 3
+bench: all
+	$(GO) run ./bench -suites '$(SUITES)' -rounds $(ROUNDS)
 
 clean:
 	rm -rf bin

@@ -1,0 +1,96 @@
+// Command bench measures vrift against the tools it stands in for. Run it as
+// `make bench`, with SUITES and ROUNDS to narrow it.
+//
+// Each suite is one file that calls register from init. A suite prepares what
+// it needs, then hands contenders to compare. Helpers panic on failure, which
+// fails that suite and lets the others go on.
+package main
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+)
+
+var suites = map[string]func(*bench){}
+
+func register(name string, run func(*bench)) { suites[name] = run }
+
+func main() {
+	all := slices.Sorted(maps.Keys(suites))
+	chosen := flag.String("suites", "", "suites to run, of: "+strings.Join(all, ", ")+" (default: all)")
+	rounds := flag.Int("rounds", 3, "how many turns each contender gets")
+	flag.Parse()
+	names := strings.Fields(strings.ReplaceAll(*chosen, ",", " "))
+	if len(names) == 0 {
+		names = all
+	}
+	if *rounds < 1 || slices.ContainsFunc(names, func(name string) bool { return suites[name] == nil }) {
+		fmt.Fprintf(os.Stderr, "bench: ROUNDS must be at least 1, and SUITES among: %s\n", strings.Join(all, ", "))
+		os.Exit(2)
+	}
+	repo := must(os.Getwd())
+	bin := filepath.Join(repo, "bin")
+	if _, err := os.Stat(filepath.Join(bin, "vrift")); err != nil {
+		fmt.Fprintln(os.Stderr, "bench: no bin/vrift here; run `make bench` in the root of the source tree")
+		os.Exit(2)
+	}
+	check(os.Setenv("PATH", bin+":"+os.Getenv("PATH")))
+
+	fmt.Printf("%d processors, %s. Figures are medians, with the range in brackets.\n", runtime.NumCPU(), runtime.GOARCH)
+	status := 0
+	for _, name := range names {
+		start := time.Now()
+		if err := runSuite(suites[name], &bench{repo: repo, rounds: *rounds}); err != nil {
+			fmt.Printf("\nFAILED: suite %s: %v\n", name, err)
+			status = 1
+		}
+		fmt.Fprintf(os.Stderr, "\nsuite %s took %v\n", name, time.Since(start).Round(time.Second))
+	}
+	os.Exit(status)
+}
+
+func runSuite(run func(*bench), b *bench) (err error) {
+	defer func() {
+		switch r := recover().(type) {
+		case nil:
+		case failure:
+			err = r.error
+		default:
+			panic(r)
+		}
+	}()
+	b.scratch = must(os.MkdirTemp("", "vrift-bench-"))
+	defer b.cleanUp()
+	b.newHome()
+	run(b)
+	return nil
+}
+
+type failure struct{ error }
+
+// check fails the suite if err is not nil.
+func check(err error) {
+	if err != nil {
+		panic(failure{err})
+	}
+}
+
+// must returns v, or fails the suite.
+func must[T any](v T, err error) T {
+	check(err)
+	return v
+}
+
+// require fails the suite unless ok.
+func require(ok bool, format string, args ...any) {
+	if !ok {
+		check(fmt.Errorf(format, args...))
+	}
+}
