@@ -3,6 +3,7 @@ module github.com/vrift/vrift
 go 1.26.0
 
 require (
+	github.com/bmatcuk/doublestar/v4 v4.10.7 // indirect
 	github.com/bmatsuo/lmdb-go v1.8.0 // indirect
 	github.com/dustin/go-humanize v1.1.0 // indirect
 	github.com/google/uuid v1.6.0 // indirect
