@@ -1,12 +1,17 @@
 GO ?= go
 GO_BUILD = $(GO) build -trimpath -buildvcs=false
 
+# It also runs gofmt, and checks which packages may import which.
+GOLANGCI_LINT ?= .tools/golangci-lint-v2.15.0
+C_FILES = $(shell find . \( -name '.?*' -o -name node_modules \) -prune -o -name '*.[ch]' -print)
+TIDY_FLAGS := -std=gnu11 -D_GNU_SOURCE -Ic
+
 # Everything that `make` puts in bin/. c/rules.mk adds the parts written in C.
 PARTS := bin/vrift bin/vriftd
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-.PHONY: all test bench clean FORCE
+.PHONY: all test demo bench lint lint-go lint-c clean FORCE
 
 -include c/rules.mk
 
@@ -19,13 +24,41 @@ bin/vrift: FORCE
 bin/vriftd: FORCE
 	$(GO_BUILD) -o $@ ./vriftd
 
-test: all
-	$(GO) test ./...
+# These targets install the tools they lack before they build.
+test:
+	@.ci/setup build demo test
+	@$(MAKE) --no-print-directory all
+	$(GO) test -timeout 20m ./...
+
+demo:
+	@.ci/setup build demo
+	@$(MAKE) --no-print-directory all
+	@demo/run
 
 # make bench SUITES=cargo,googletest ROUNDS=5
 ROUNDS ?= 3
-bench: all
+bench:
+	@.ci/setup build demo test bench
+	@$(MAKE) --no-print-directory all
 	$(GO) run ./bench -suites '$(SUITES)' -rounds $(ROUNDS)
+
+lint: lint-go lint-c
+
+lint-go:
+	@.ci/setup build
+	$(GO) vet ./...
+	@! $(GO) list -deps ./vriftd | grep -E 'sqlite|cobra' || { echo 'vriftd must start fast, and link none of these'; exit 1; }
+	@$(MAKE) --no-print-directory $(GOLANGCI_LINT)
+	$(GOLANGCI_LINT) run ./...
+
+lint-c:
+	@.ci/setup build lint
+	clang-format --dry-run --Werror $(C_FILES) </dev/null
+	printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -r -P "$$(nproc)" -I{} clang-tidy --quiet {} -- $(TIDY_FLAGS)
+
+.tools/golangci-lint-%:
+	GOBIN='$(CURDIR)/.tools' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+	mv .tools/golangci-lint $@
 
 clean:
 	rm -rf bin
