@@ -57,7 +57,9 @@ func (r road) interpreter(t *testing.T) string {
 	path := filepath.Join(interpreters, r.name)
 	if _, err := os.Stat(path); err != nil {
 		sources, _ := filepath.Glob("interp/*.c")
-		sandbox.CompileC(t, path, append(sources, r.flag, "-O0")...)
+		if err := sandbox.CompileC(path, append(sources, r.flag)...); err != nil {
+			t.Fatal(err)
+		}
 	}
 	return path
 }

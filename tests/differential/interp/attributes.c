@@ -86,7 +86,9 @@ static long op_lchmod(const struct arg *a) {
 }
 
 // fchmod SLOT MODE
-static long op_fchmod(const struct arg *a) { return CALL(fchmod, a[0].fd, (mode_t)a[1].number); }
+static long op_fchmod(const struct arg *a) {
+    return CALL(fchmod, a[0].fd, (mode_t)a[1].number);
+}
 
 // chown DIR PATH UID GID FLAGS
 static long op_chown(const struct arg *a) {
@@ -117,7 +119,9 @@ static long op_futimens(const struct arg *a) {
 }
 
 // truncate PATH SIZE
-static long op_truncate(const struct arg *a) { return CALL(truncate, a[0].text, a[1].number); }
+static long op_truncate(const struct arg *a) {
+    return CALL(truncate, a[0].text, a[1].number);
+}
 
 // setxattr PATH NAME VALUE FLAGS
 static long op_setxattr(const struct arg *a) {
@@ -174,7 +178,9 @@ static long op_listxattr(const struct arg *a) {
 }
 
 // removexattr PATH NAME
-static long op_removexattr(const struct arg *a) { return CALL(removexattr, a[0].text, a[1].text); }
+static long op_removexattr(const struct arg *a) {
+    return CALL(removexattr, a[0].text, a[1].text);
+}
 
 const struct operation attribute_operations[] = {
     {"stat", op_stat},

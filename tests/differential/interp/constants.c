@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 #include <sys/xattr.h>
 
-#define C(name)                                                                                    \
+#define C(name) \
     { #name, name }
 
 // clang-format off

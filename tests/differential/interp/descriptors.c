@@ -49,7 +49,9 @@ static long op_read(const struct arg *a) {
 }
 
 // ftruncate SLOT SIZE
-static long op_ftruncate(const struct arg *a) { return CALL(ftruncate, a[0].fd, a[1].number); }
+static long op_ftruncate(const struct arg *a) {
+    return CALL(ftruncate, a[0].fd, a[1].number);
+}
 
 // fallocate SLOT SIZE
 static long op_fallocate(const struct arg *a) {
@@ -62,7 +64,9 @@ static long op_copy(const struct arg *a) {
 }
 
 // fsync SLOT
-static long op_fsync(const struct arg *a) { return CALL(fsync, a[0].fd); }
+static long op_fsync(const struct arg *a) {
+    return CALL(fsync, a[0].fd);
+}
 
 // flock SLOT KIND
 static long op_flock(const struct arg *a) {
@@ -96,7 +100,9 @@ static long op_mmap(const struct arg *a) {
 }
 
 static sigjmp_buf fault;
-static void on_fault(int number) { siglongjmp(fault, number); }
+static void on_fault(int number) {
+    siglongjmp(fault, number);
+}
 
 // poke SLOT BYTE: reads a mapping's first byte and, unless BYTE is 0, replaces it. A fault is
 // EFAULT.

@@ -23,7 +23,7 @@
 #define VIA_LIBC 1
 #define CALL(name, ...) ((long)name(__VA_ARGS__))
 #endif
-#define KERNEL(nr, a, b, c, d, e, f, ...)                                                          \
+#define KERNEL(nr, a, b, c, d, e, f, ...) \
     kernel(nr, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 long kernel(long nr, long a, long b, long c, long d, long e, long f);
 
@@ -38,7 +38,9 @@ enum { NO_DIR = -2 };
 #else
 #define EITHER(dir, older, newer) (newer)
 #endif
-static inline int at(int dir) { return dir == NO_DIR ? AT_FDCWD : dir; }
+static inline int at(int dir) {
+    return dir == NO_DIR ? AT_FDCWD : dir;
+}
 
 enum { MAX_ARGS = 6, SLOTS = 8 };
 

@@ -10,13 +10,19 @@ static long op_pid(const struct arg *a) {
 }
 
 // umask MASK
-static long op_umask(const struct arg *a) { return CALL(umask, (mode_t)a[0].number); }
+static long op_umask(const struct arg *a) {
+    return CALL(umask, (mode_t)a[0].number);
+}
 
 // chdir PATH
-static long op_chdir(const struct arg *a) { return CALL(chdir, a[0].text); }
+static long op_chdir(const struct arg *a) {
+    return CALL(chdir, a[0].text);
+}
 
 // fchdir SLOT
-static long op_fchdir(const struct arg *a) { return CALL(fchdir, a[0].fd); }
+static long op_fchdir(const struct arg *a) {
+    return CALL(fchdir, a[0].fd);
+}
 
 // getcwd SIZE
 static long op_getcwd(const struct arg *a) {

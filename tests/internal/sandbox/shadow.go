@@ -1,0 +1,20 @@
+package sandbox
+
+import (
+	"io/fs"
+	"path/filepath"
+)
+
+// Unpromoted lists the files of a workspace whose bytes are still in its shadow.
+func Unpromoted(root string) []string {
+	var files []string
+	_ = filepath.WalkDir(filepath.Join(root, ".vrift", "shadow"), func(path string, e fs.DirEntry, err error) error {
+		if err == nil && e.Type().IsRegular() {
+			if info, err := e.Info(); err == nil && info.Size() > 0 {
+				files = append(files, path)
+			}
+		}
+		return nil
+	})
+	return files
+}
