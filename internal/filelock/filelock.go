@@ -1,0 +1,65 @@
+// Package filelock takes the short exclusive locks that vrift's processes
+// share.
+package filelock
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const patience = time.Second
+
+// Lock waits for the exclusive flock of f. A holder that was stopped, by
+// SIGSTOP or Ctrl-Z, would hold up every build in the workspace, so after a
+// second it is continued.
+func Lock(f *os.File) error {
+	fd := int(f.Fd())
+	err := unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB)
+	if !errors.Is(err, unix.EWOULDBLOCK) {
+		return os.NewSyscallError("flock", err)
+	}
+	done := make(chan struct{})
+	defer close(done)
+	go func() {
+		for {
+			select {
+			case <-done:
+				return
+			case <-time.After(patience):
+				continueHolder(fd)
+			}
+		}
+	}()
+	for {
+		if err = unix.Flock(fd, unix.LOCK_EX); !errors.Is(err, unix.EINTR) {
+			return os.NewSyscallError("flock", err)
+		}
+	}
+}
+
+// Unlock releases the lock that Lock took.
+func Unlock(f *os.File) { _ = unix.Flock(int(f.Fd()), unix.LOCK_UN) }
+
+func continueHolder(fd int) {
+	var st unix.Stat_t
+	locks, err := os.ReadFile("/proc/locks")
+	if err != nil || unix.Fstat(fd, &st) != nil {
+		return
+	}
+	file := fmt.Sprintf("%02x:%02x:%d", unix.Major(st.Dev), unix.Minor(st.Dev), st.Ino)
+	for line := range strings.Lines(string(locks)) {
+		// 1: FLOCK ADVISORY WRITE pid major:minor:inode 0 EOF
+		if f := strings.Fields(line); len(f) > 5 && f[1] == "FLOCK" && f[5] == file {
+			status, _ := os.ReadFile("/proc/" + f[4] + "/status")
+			if pid, _ := strconv.Atoi(f[4]); pid > 0 && strings.Contains(string(status), "\nState:\tT") {
+				_ = unix.Kill(pid, unix.SIGCONT)
+			}
+		}
+	}
+}

@@ -1,0 +1,137 @@
+package resolve
+
+/*
+#include "protocol.h"
+#include "sys.h"
+*/
+import "C"
+
+import (
+	"encoding/binary"
+	"strings"
+	"unsafe"
+
+	"github.com/vrift/vrift/cas"
+)
+
+// See protocol.h and sys.h.
+const (
+	Cookie        = C.VR_COOKIE
+	RequestFD     = C.VR_REQUEST_FD
+	VirtualSignal = C.VR_VIRTUAL_SIGNAL
+	TagOffset     = C.VR_TAG_OFFSET
+
+	AskHello    = C.VR_ASK_HELLO
+	AskClosed   = C.VR_ASK_CLOSED
+	AskShadow   = C.VR_ASK_SHADOW
+	AskRoute    = C.VR_ASK_ROUTE
+	AskGetenv   = C.VR_ASK_GETENV
+	AskCalendar = C.VR_ASK_CALENDAR
+	AskNext     = C.VR_ASK_NEXT
+	AskFinish   = C.VR_ASK_FINISH
+	AskDaemon   = C.VR_ASK_DAEMON
+	AskEscape   = C.VR_ASK_ESCAPE
+
+	ModeFast     = C.VR_MODE_FAST
+	ModeTrapped  = C.VR_MODE_TRAPPED
+	ModeRecorded = C.VR_MODE_RECORDED
+
+	PlanExec   = C.VR_PLAN_EXEC
+	PlanRecord = C.VR_PLAN_RECORD
+	PlanReplay = C.VR_PLAN_REPLAY
+)
+
+// The seal means the same on both sides.
+var _ = [1]struct{}{}[C.VR_OBJECT_TIME^cas.SealTime|(C.VR_OBJECT_MODE&0o7777^cas.ObjectMode)]
+
+var process C.struct_vr_process
+
+// Offsets in the shim's state.
+const (
+	ModeOffset       = unsafe.Offsetof(process.mode)
+	CwdUnknownOffset = unsafe.Offsetof(process.cwd_unknown)
+)
+
+// Patch is a piece of the shim's state.
+type Patch struct {
+	Offset uintptr
+	Data   []byte
+}
+
+// Hello is the supervisor's answer to a shim that starts.
+type Hello struct {
+	Mode       uint32
+	Name       string
+	Creds      *Creds
+	View       *View
+	Trampoline string
+	Watched    []string
+}
+
+func raw[T any](v *T) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v)) }
+
+// Patches returns what to write to the shim's state, in order. The mode comes
+// last, because other threads trust the rest once they see it. A list of
+// watched variables that does not fit becomes one that matches all.
+func (h Hello) Patches() []Patch {
+	view := &h.View.c
+	watched := strings.Join(h.Watched, "\x00") + "\x00\x00"
+	if len(watched) > len(process.watched) {
+		watched = "*\x00\x00"
+	}
+	return []Patch{
+		{unsafe.Offsetof(process.name), append([]byte(h.Name[:min(len(h.Name), len(process.name)-1)]), 0)},
+		{unsafe.Offsetof(process.creds), raw(&h.Creds.c)},
+		{unsafe.Offsetof(process.view), raw(view)[:unsafe.Offsetof(view.root)+uintptr(view.root_length)]},
+		{unsafe.Offsetof(process.view) + unsafe.Offsetof(view.cas), raw(&view.cas)[:view.cas_length]},
+		{unsafe.Offsetof(process.trampoline), []byte(h.Trampoline)},
+		{unsafe.Offsetof(process.watched), []byte(watched)},
+		{ModeOffset, binary.NativeEndian.AppendUint32(nil, h.Mode)},
+	}
+}
+
+// Opened reads what a shim remembers of a descriptor: the virtual inode number
+// and the object's real one. Read fetches bytes of the shim's state.
+func Opened(fd int, read func(offset uintptr, into []byte) error) (number, object uint64) {
+	var o C.struct_vr_opened
+	if fd < 0 || fd >= C.VR_TABLE_FDS || read(unsafe.Offsetof(process.opened)+uintptr(fd)*unsafe.Sizeof(o), raw(&o)) != nil {
+		return 0, 0
+	}
+	return uint64(o.number), uint64(o.object)
+}
+
+// Plan is the head of the trampoline's orders.
+type Plan struct {
+	Kind                 uint32
+	Arguments, Variables int
+	Merged               bool
+	Status               int
+}
+
+// Bytes returns the struct vr_plan.
+func (p Plan) Bytes() []byte {
+	c := C.struct_vr_plan{
+		kind: C.uint32_t(p.Kind), arguments: C.uint32_t(p.Arguments), variables: C.uint32_t(p.Variables),
+		status: C.uint32_t(p.Status),
+	}
+	if p.Merged {
+		c.merged = 1
+	}
+	return raw(&c)
+}
+
+// AppendChunk appends a piece of captured output.
+func AppendChunk(out []byte, stream uint8, data []byte) []byte {
+	head := C.struct_vr_chunk{stream: C.uint32_t(stream), length: C.uint32_t(len(data))}
+	return append(append(out, raw(&head)...), data...)
+}
+
+// CutChunk splits the first piece off captured output.
+func CutChunk(in []byte) (stream uint8, data, rest []byte, ok bool) {
+	var head C.struct_vr_chunk
+	n := copy(raw(&head), in)
+	if n < C.sizeof_struct_vr_chunk || int(head.length) > len(in)-n {
+		return 0, nil, nil, false
+	}
+	return uint8(head.stream), in[n:][:head.length], in[n+int(head.length):], true
+}

@@ -1,0 +1,87 @@
+// What the supervisor and the C code inside a run's processes agree on.
+#ifndef VR_PROTOCOL_H
+#define VR_PROTOCOL_H
+
+#include "resolve.h"
+
+// A request to the supervisor is a readlinkat call that the kernel would
+// refuse: the descriptor is VR_REQUEST_FD, the size is 0, the path argument is
+// the request, and the third and fifth arguments are its operands. Outside a
+// run it fails with EINVAL, so no variable is needed to find out.
+#define VR_REQUEST_FD (-0x7672)
+
+// Raise it with any change to this file or to resolve.h.
+#define VR_PROTOCOL 1
+
+enum vr_request {
+    VR_ASK_HELLO = VR_PROTOCOL << 8, // (struct vr_process *) fills it in
+    VR_ASK_CLOSED,   // () a virtual file that was open for writing is closed
+    VR_ASK_SHADOW,   // (inode) makes a directory or symlink exist in the shadow
+    VR_ASK_ROUTE,    // (path) returns 1 if executing it needs the trampoline
+    VR_ASK_GETENV,   // (name, caller's address)
+    VR_ASK_CALENDAR, // ()
+    VR_ASK_NEXT,     // (argv, envp) from the trampoline; returns a descriptor of a struct vr_plan
+    VR_ASK_FINISH,   // (wait status, descriptor of the captured output)
+    VR_ASK_DAEMON,   // () starts the daemon, outside the run
+    VR_ASK_ESCAPE,   // () returns a socket that starts another supervisor, outside the run
+};
+
+// Descriptors of files in the shadow that were opened by a virtual path carry
+// this F_SETSIG value. The same files opened below .vrift/ stay plain.
+#define VR_VIRTUAL_SIGNAL 61
+
+// Many paths share one CAS object, so its descriptor does not tell which was
+// opened. The shim remembers that in a table. When the descriptor is about to
+// get another number or owner, its description is tagged for good, with a
+// one-byte OFD read lock at this offset plus the virtual inode number.
+#define VR_TAG_OFFSET (1LL << 62)
+#define VR_TABLE_FDS 1024
+
+// The seal of a CAS object; see package cas.
+#define VR_OBJECT_MODE (S_IFREG | 0555)
+#define VR_OBJECT_TIME 315597662
+
+struct vr_opened {
+    uint64_t number; // the virtual inode number, or 0
+    uint64_t object; // the object's real inode number
+    uint64_t digest; // its first bytes, to notice that the path has new content
+};
+
+enum vr_mode {
+    VR_MODE_UNKNOWN, // no hello yet
+    VR_MODE_OFF,     // outside a run, or VRIFT_ENABLED=0
+    VR_MODE_FAST,
+    VR_MODE_TRAPPED,  // the process changed its credentials: leave paths to the net
+    VR_MODE_RECORDED, // the process cache is watching: the same
+};
+
+// The shim's state. The supervisor writes all but `opened`, and reads that.
+struct vr_process {
+    uint32_t mode;
+    uint32_t cwd_unknown; // the process calls chdir behind the shim's back
+    char name[16];        // for PR_SET_NAME, if the kernel executed a CAS object
+    struct vr_creds creds;
+    struct vr_view view;
+    char trampoline[PATH_MAX];
+    char watched[PATH_MAX]; // variable names or prefixes with '*', each ended by NUL, then a NUL
+    struct vr_opened opened[VR_TABLE_FDS];
+};
+
+// The trampoline's orders, in a memory file. For VR_PLAN_EXEC and
+// VR_PLAN_RECORD the file goes on with NUL-ended strings: the real path, the
+// arguments, the environment. For VR_PLAN_REPLAY it goes on with chunks.
+enum vr_plan_kind { VR_PLAN_EXEC, VR_PLAN_RECORD, VR_PLAN_REPLAY };
+
+struct vr_plan {
+    uint32_t kind;
+    uint32_t arguments, variables;
+    uint32_t merged; // capture standard output and error together
+    uint32_t status; // of a replay, as from wait
+};
+
+// Captured output is a series of these, each followed by its bytes.
+struct vr_chunk {
+    uint32_t stream, length;
+};
+
+#endif

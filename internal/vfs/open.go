@@ -1,0 +1,262 @@
+package vfs
+
+import (
+	"errors"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/resolve"
+	"github.com/vrift/vrift/internal/volume"
+)
+
+// Opened is a descriptor of this process, meant for the caller.
+type Opened struct {
+	FD int
+	// Indirect means that FD is an O_PATH descriptor, to be opened again through
+	// /proc once the lock is released: the open may block, or O_PATH was asked
+	// for, and such a descriptor cannot be handed to another process.
+	Indirect bool
+	// CopiedUp means that the file has just left the CAS for the shadow.
+	CopiedUp bool
+}
+
+// FollowFor returns how open(2) with those flags treats a last symlink.
+func FollowFor(flags int) resolve.Follow {
+	switch {
+	case flags&(unix.O_CREAT|unix.O_EXCL|unix.O_PATH) == unix.O_CREAT|unix.O_EXCL:
+		return resolve.Never
+	case flags&unix.O_NOFOLLOW != 0:
+		return resolve.NoFollow
+	}
+	return resolve.Always
+}
+
+// Writes reports whether open(2) with those flags may change a file.
+func Writes(flags int) bool {
+	return flags&unix.O_PATH == 0 && flags&(unix.O_ACCMODE|unix.O_TRUNC) != 0
+}
+
+// Open is open(2).
+func (op *Op) Open(p *Place, flags int, mode uint32) (Opened, error) {
+	if flags&unix.O_PATH != 0 {
+		flags &= unix.O_PATH | unix.O_DIRECTORY | unix.O_NOFOLLOW
+	}
+	flags |= unix.O_CLOEXEC | unix.O_NOCTTY
+	temporary := flags&unix.O_TMPFILE == unix.O_TMPFILE
+	switch create := flags&unix.O_CREAT != 0; {
+	case create && flags&unix.O_DIRECTORY != 0, temporary && flags&unix.O_ACCMODE == unix.O_RDONLY:
+		return Opened{}, unix.EINVAL
+	case p.Kind == resolve.Failed && p.Err == unix.ENOTDIR && p.Slash && create:
+		return Opened{}, unix.EISDIR
+	case p.Kind == resolve.Plain:
+		return op.openPlain(p, flags, mode)
+	case p.Virtual() && create && p.Slash && p.Last == resolve.LastName:
+		return Opened{}, unix.EISDIR
+	case p.Virtual() && p.Inode == 0 && create:
+		return op.create(p, flags, mode)
+	case p.found() != nil:
+		return Opened{}, p.found()
+	case create && flags&unix.O_EXCL != 0:
+		return Opened{}, unix.EEXIST
+	case flags&unix.O_DIRECTORY != 0 && !p.Node.IsDir():
+		return Opened{}, unix.ENOTDIR
+	case temporary:
+		return op.createTemporary(p, flags, mode)
+	case p.Node.IsDir() && (create || Writes(flags)):
+		return Opened{}, unix.EISDIR
+	case p.Node.Type() == unix.S_IFLNK && flags&unix.O_PATH == 0:
+		return Opened{}, unix.ELOOP
+	}
+	var want uint32
+	if flags&unix.O_PATH == 0 && flags&unix.O_ACCMODE != unix.O_WRONLY {
+		want |= unix.R_OK
+	}
+	if Writes(flags) {
+		want |= unix.W_OK
+	}
+	if err := op.Access(p, want); err != nil {
+		return Opened{}, err
+	}
+	// A file opened with O_CREAT, or an empty one, is likely to be locked, and
+	// locks need the one real file that all its users share.
+	return op.Reopen(p, flags, Writes(flags) || flags&unix.O_CREAT != 0 || p.Node.Size == 0)
+}
+
+// Reopen opens a virtual file without asking for permission. With own, it is
+// never a CAS object that gets opened.
+func (op *Op) Reopen(p *Place, flags int, own bool) (o Opened, err error) {
+	flags = flags&^(unix.O_CREAT|unix.O_EXCL) | unix.O_CLOEXEC
+	promoted, regular := volume.Promoted(p.Node), p.Node.Type() == unix.S_IFREG
+	switch {
+	case promoted && !own:
+		return op.openObject(p, flags)
+	case promoted && p.Node.Links == 0:
+		return op.openOrphan(p, flags)
+	case regular && Writes(flags):
+		err = op.tx.PrepareWrite(p.Inode, flags&unix.O_TRUNC == 0)
+	case p.Node.Links > 0:
+		err = op.tx.Materialize(p.Inode)
+	}
+	if err != nil {
+		return o, err
+	}
+	at, _ := op.real(p)
+	if p.Node.Links == 0 {
+		flags &^= unix.O_NOFOLLOW
+	}
+	o.CopiedUp = promoted
+	if regular && flags&unix.O_PATH != 0 {
+		// A readable descriptor, unlike an O_PATH one, keeps the file in the shadow.
+		if o.FD, err = openVirtual(at, flags&^unix.O_PATH, 0); err == nil {
+			return o, nil
+		}
+	}
+	if o.Indirect = flags&unix.O_PATH != 0 || !regular && !p.Node.IsDir(); o.Indirect {
+		flags = unix.O_PATH | unix.O_CLOEXEC | flags&unix.O_NOFOLLOW
+	}
+	o.FD, err = openVirtual(at, flags, 0)
+	return o, err
+}
+
+func openVirtual(at volume.At, flags int, mode uint32) (int, error) {
+	fd, err := unix.Openat(at.FD, at.Path, flags, mode)
+	if err == nil {
+		MarkVirtual(fd)
+	}
+	return fd, err
+}
+
+// MarkVirtual notes on a descriptor of a shadow file that it was opened by a
+// virtual path.
+func MarkVirtual(fd int) { _, _ = unix.FcntlInt(uintptr(fd), unix.F_SETSIG, resolve.VirtualSignal) }
+
+func (op *Op) openObject(p *Place, flags int) (Opened, error) {
+	store := op.fs.Volume.Store()
+	if !store.Has(p.Node.Digest, p.Node.Size) {
+		if _, err := op.tx.Object(p.Node); err != nil {
+			return Opened{}, err
+		}
+	}
+	fd, err := unix.Open(store.Path(p.Node.Digest), flags&^(unix.O_PATH|unix.O_NOATIME), 0)
+	if err != nil {
+		return Opened{}, err
+	}
+	tag := unix.Flock_t{Type: unix.F_RDLCK, Start: resolve.TagOffset + int64(resolve.Number(p.Node.Inode)), Len: 1}
+	_ = unix.FcntlFlock(uintptr(fd), unix.F_OFD_SETLK, &tag) // untagged, the object is still safe from changes
+	return Opened{FD: fd}, nil
+}
+
+// openOrphan gives a removed, promoted file a real file of its own.
+func (op *Op) openOrphan(p *Place, flags int) (Opened, error) {
+	at, err := op.tx.Copy(p.Node, true)
+	if err != nil {
+		return Opened{}, err
+	}
+	defer unix.Unlinkat(at.FD, at.Path, 0) //nolint:errcheck // tmp/ is emptied at the next rebuild
+	st, err := at.Lstat()
+	if err != nil {
+		return Opened{}, err
+	}
+	record := volume.InodeFor(&st)
+	record.ID, record.Generation = p.Inode, p.Node.Generation
+	op.tx.Put(record)
+	fd, err := openVirtual(at, flags, 0)
+	return Opened{FD: fd, CopiedUp: true}, err
+}
+
+func (op *Op) openPlain(p *Place, flags int, mode uint32) (o Opened, err error) {
+	if p.Object != 0 && Writes(flags) {
+		return o, unix.EROFS
+	}
+	if flags&(unix.O_CREAT|unix.O_TMPFILE&^unix.O_DIRECTORY) != 0 {
+		mode &^= op.caller.Umask()
+	}
+	var st unix.Stat_t
+	blocks := flags&unix.O_EXCL == 0 && unix.Stat(p.Real(), &st) == nil && st.Mode&unix.S_IFMT == unix.S_IFIFO
+	if o.Indirect = blocks || flags&unix.O_PATH != 0; o.Indirect {
+		flags = unix.O_PATH | flags&(unix.O_CLOEXEC|unix.O_NOFOLLOW|unix.O_DIRECTORY)
+	}
+	err = op.asCaller(func() (err error) {
+		o.FD, err = unix.Open(p.Real(), flags, mode)
+		return err
+	})
+	return o, err
+}
+
+func (op *Op) create(p *Place, flags int, mode uint32) (Opened, error) {
+	o := Opened{FD: -1}
+	err := op.createReal(p, func(at volume.At) (err error) {
+		o.FD, err = openVirtual(at, flags, mode&^op.caller.Umask())
+		return err
+	})
+	if err != nil && o.FD >= 0 {
+		_ = unix.Close(o.FD)
+	}
+	return o, err
+}
+
+func (op *Op) createTemporary(p *Place, flags int, mode uint32) (Opened, error) {
+	if err := op.mayChange(p.Inode); err != nil {
+		return Opened{}, err
+	}
+	if err := errors.Join(op.tx.Reserve(1, 0), op.tx.Materialize(p.Inode)); err != nil {
+		return Opened{}, err
+	}
+	fd, err := openVirtual(op.tx.Shadow(p.Inode), flags, mode&^op.caller.Umask())
+	if err != nil {
+		return Opened{}, err
+	}
+	if uid, gid, ours := op.ownerIn(p.Node); !ours {
+		_ = unix.Fchown(fd, int(uid), int(gid))
+	}
+	var st unix.Stat_t
+	if err := unix.Fstat(fd, &st); err != nil {
+		return Opened{}, errors.Join(err, unix.Close(fd))
+	}
+	op.tx.Release(op.tx.Add(volume.InodeFor(&st)).ID)
+	return Opened{FD: fd}, nil
+}
+
+// Stale reports whether p is a descriptor of a CAS object that is no longer
+// its file's content.
+func (op *Op) Stale(p *Place) bool {
+	if !p.Virtual() || p.Object == 0 || p.Node.Links == 0 {
+		return false
+	}
+	var st unix.Stat_t
+	return !volume.Promoted(p.Node) || unix.Stat(op.fs.Volume.Store().Path(p.Node.Digest), &st) == nil && st.Ino != p.Object
+}
+
+// Locate returns a path by which the kernel reaches a place's content until
+// the next promotion, for calls that only the caller itself can make. With
+// own, it is never a CAS object.
+func (op *Op) Locate(p *Place, own bool) (string, error) {
+	if err := p.found(); err != nil || !p.Virtual() {
+		return p.Real(), err
+	}
+	if volume.Promoted(p.Node) && !own {
+		f, err := op.tx.Object(p.Node)
+		if err != nil {
+			return "", err
+		}
+		return f.Name(), f.Close()
+	}
+	if p.Node.Links == 0 {
+		return p.Link, nil
+	}
+	if err := op.tx.Materialize(p.Inode); err != nil {
+		return "", err
+	}
+	return op.fs.Volume.Root() + "/" + volume.Dir + "/" + op.tx.Shadow(p.Inode).Path, nil
+}
+
+// Materialize makes a directory or symlink exist in the shadow.
+func (fs *FS) Materialize(number uint64) error {
+	return fs.Volume.Do(func(tx *volume.Tx) error {
+		id := resolve.ByNumber(tx.Reader(), number)
+		if id == 0 {
+			return unix.ENOENT
+		}
+		return errors.Join(tx.Materialize(id), tx.Load(id))
+	})
+}

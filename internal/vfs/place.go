@@ -1,0 +1,239 @@
+package vfs
+
+import (
+	"os"
+	"strconv"
+	"strings"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/hotcache"
+	"github.com/vrift/vrift/internal/resolve"
+	"github.com/vrift/vrift/internal/volume"
+	"github.com/vrift/vrift/manifest"
+)
+
+// Path is a path argument of a system call. An empty Name means the
+// descriptor FD itself.
+type Path struct {
+	FD     int
+	Name   string
+	Follow resolve.Follow
+
+	base *handle // of FD, once looked at
+}
+
+// Abs returns the argument for an absolute path.
+func Abs(name string, follow bool) Path {
+	if follow {
+		return Path{FD: unix.AT_FDCWD, Name: name, Follow: resolve.Always}
+	}
+	return Path{FD: unix.AT_FDCWD, Name: name, Follow: resolve.NoFollow}
+}
+
+// Place is where a path leads.
+type Place struct {
+	resolve.Place
+	Node volume.Node // if Inode is not 0
+	// Link is set if the path ends in a descriptor, and names that in /proc.
+	Link string
+	// Object is the real inode number of that descriptor's file, if it is a CAS object.
+	Object uint64
+}
+
+// Native reports whether the kernel reaches p by the caller's own path.
+func (p *Place) Native() bool { return !p.Rewritten && p.Kind != resolve.Virtual }
+
+// Virtual reports whether p is in the virtual tree, be its name taken or free.
+func (p *Place) Virtual() bool { return p.Kind == resolve.Virtual }
+
+// Real returns a plain place's path for the kernel.
+func (p *Place) Real() string {
+	switch {
+	case p.Link != "":
+		return p.Link
+	case p.Last == resolve.LastDot || p.Last == resolve.LastDotDot:
+		return p.Path + "/."
+	case p.Slash:
+		return p.Path + "/"
+	}
+	return p.Path
+}
+
+// found returns the error of a look-up that needs p to exist.
+func (p *Place) found() error {
+	switch {
+	case p.Kind == resolve.Failed:
+		return p.Err
+	case p.Virtual() && p.Inode == 0:
+		return unix.ENOENT
+	}
+	return nil
+}
+
+// handle is what a link in /proc leads to.
+type handle struct {
+	link   string
+	status unix.Stat_t
+	err    error
+	text   string
+}
+
+// Link returns the name in /proc of a caller's descriptor or AT_FDCWD.
+func Link(tid, fd int) string {
+	dir := "/proc/self"
+	if tid != 0 {
+		dir = "/proc/" + strconv.Itoa(tid)
+	}
+	if fd == unix.AT_FDCWD {
+		return dir + "/cwd"
+	}
+	return dir + "/fd/" + strconv.Itoa(fd)
+}
+
+func newHandle(link string) *handle {
+	h := &handle{link: link}
+	h.err = unix.Stat(link, &h.status)
+	return h
+}
+
+func (h *handle) path() string {
+	if h.text == "" {
+		h.text, _ = os.Readlink(h.link)
+	}
+	return h.text
+}
+
+func (h *handle) sealed() bool {
+	return h.status.Mode == unix.S_IFREG|cas.ObjectMode && h.status.Mtim == unix.Timespec{Sec: cas.SealTime}
+}
+
+// identify returns the place of a handle.
+func (fs *FS) identify(reader unsafe.Pointer, h *handle) Place {
+	p := Place{Link: h.link}
+	if h.err != nil {
+		return p // the kernel will say what is wrong
+	}
+	var ok bool
+	if h.sealed() {
+		p.Object = h.status.Ino
+		p.Inode = resolve.ByNumber(reader, fs.handles.Number(h.link, p.Object))
+	} else if p.Inode, ok = fs.View.ByStat(reader, &h.status); !ok {
+		p.Kind = resolve.Damaged
+	} else if p.Inode != 0 && !fs.handles.Virtual(h.link) {
+		p.Inode = 0
+	}
+	if p.Inode != 0 {
+		p.Kind, p.Last, p.Rewritten = resolve.Virtual, resolve.LastDot, true
+	}
+	return p
+}
+
+const maxMagicLinks = 8
+
+func (op *Op) locate(reader unsafe.Pointer, path *Path) Place {
+	q := resolve.Query{Path: path.Name, Follow: path.Follow, Self: op.caller.TID(), Creds: op.caller.Creds()}
+	var base *handle
+	if !strings.HasPrefix(q.Path, "/") {
+		if path.base == nil {
+			path.base = newHandle(Link(q.Self, path.FD))
+		}
+		base = path.base
+	}
+	rewritten := false
+	for range maxMagicLinks {
+		if base != nil {
+			start := op.fs.identify(reader, base)
+			start.Rewritten = start.Rewritten || rewritten
+			isDir := base.status.Mode&unix.S_IFMT == unix.S_IFDIR
+			switch {
+			case q.Path == "" || start.Kind == resolve.Damaged:
+				return start
+			case start.Virtual():
+				q.Start = start.Inode
+			case !isDir || base.status.Nlink == 0 || !strings.HasPrefix(base.path(), "/"):
+				start.Link, start.Object = base.link+"/"+q.Path, 0
+				return start // only the kernel can go on from here
+			default:
+				q.Start, q.StartDir = 0, base.path()
+			}
+		}
+		p := op.fs.View.Resolve(reader, q)
+		p.Rewritten = p.Rewritten || rewritten
+		switch p.Kind {
+		case resolve.TooLong:
+			return Place{Place: resolve.Place{Kind: resolve.Failed, Err: unix.ENAMETOOLONG, Rewritten: p.Rewritten}}
+		case resolve.Magic:
+			base, rewritten, q.Path = newHandle(p.Path), p.Rewritten, strings.TrimLeft(p.Rest, "/")
+			if q.Path == "" && p.Rest != "" {
+				q.Path = "."
+			}
+		default:
+			return Place{Place: p}
+		}
+	}
+	return Place{Place: resolve.Place{Kind: resolve.Failed, Err: unix.ELOOP, Rewritten: rewritten}}
+}
+
+func (op *Op) locateLocked(path *Path, p *Place) error {
+	for {
+		switch *p = op.locate(op.tx.Reader(), path); p.Kind {
+		case resolve.Damaged:
+			panic(hotcache.ErrDamaged)
+		case resolve.Unread:
+			if err := op.tx.Load(p.Inode); err != nil {
+				return err
+			}
+		default:
+			if p.Virtual() && p.Inode != 0 {
+				p.Node = op.tx.Node(p.Inode)
+			}
+			return nil
+		}
+	}
+}
+
+// Name returns a place's canonical path as the run sees it, or "" if it has none.
+func (op *Op) Name(p *Place) string {
+	switch {
+	case p.Virtual() && p.Last == resolve.LastName:
+		return op.inodeName(p.Dir) + "/" + p.Name
+	case p.Virtual():
+		return op.inodeName(p.Inode)
+	case p.Link != "":
+		text, _ := os.Readlink(p.Link)
+		return op.fs.Visible(text)
+	case p.Aliased:
+		return op.fs.Visible(p.Path)
+	}
+	return p.Path
+}
+
+func (op *Op) inodeName(id manifest.ID) string {
+	area, rel, ok := op.tx.Path(id)
+	root := resolve.VirtualRoot
+	if area == volume.Bound {
+		root = op.fs.Root()
+	}
+	switch {
+	case !ok:
+		return ""
+	case rel == "":
+		return root
+	}
+	return root + "/" + rel
+}
+
+// NameOf returns the path of a caller's descriptor or AT_FDCWD as the run sees
+// it, or "" if it has none, and whether the kernel would say the same.
+func (fs *FS) NameOf(c Caller, fd int) (name string, native bool, err error) {
+	err = fs.With(c, []Path{{FD: fd}}, func(op *Op, places []Place) error {
+		name = op.Name(&places[0])
+		_, aliased := below(name, resolve.StableRoot)
+		native = places[0].Native() && !aliased
+		return nil
+	})
+	return name, native, err
+}

@@ -1,0 +1,183 @@
+package vfs
+
+import (
+	"errors"
+	"io"
+	"os"
+	"path"
+	"slices"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/resolve"
+	"github.com/vrift/vrift/internal/volume"
+)
+
+// Own is the run's file system for this process's own use.
+type Own struct{ fs *FS }
+
+// Own returns the file system as the process cache uses it.
+func (fs *FS) Own() observe.View { return Own{fs} }
+
+func (o Own) at(name string, follow resolve.Follow, do func(op *Op, p *Place) error) error {
+	if !strings.HasPrefix(name, "/") {
+		return unix.ENOENT
+	}
+	err := o.fs.With(o.fs.Self(), []Path{{FD: unix.AT_FDCWD, Name: name, Follow: follow}},
+		func(op *Op, places []Place) error { return do(op, &places[0]) })
+	if errno, exact := Errno(err); exact {
+		return errno
+	}
+	return err
+}
+
+// Look implements observe.View.
+func (o Own) Look(name string, follow bool) (info observe.Info, err error) {
+	err = o.at(name, Abs(name, follow).Follow, func(op *Op, p *Place) error {
+		info = observe.Info{Path: op.Name(p), Virtual: p.Virtual()}
+		st, err := op.Stat(p)
+		if err != nil {
+			return err
+		}
+		info.Mode, info.Size, info.Dev, info.Ino, info.Nlink = st.Mode, st.Size, st.Dev, st.Ino, uint64(st.Nlink) //nolint:unconvert // narrower on arm64
+		info.Mtime, info.Ctime = st.Mtim.Nano(), st.Ctim.Nano()
+		if p.Virtual() && volume.Promoted(p.Node) {
+			info.Digest = p.Node.Digest
+		}
+		if st.Mode&unix.S_IFMT == unix.S_IFLNK {
+			info.Target, err = op.Readlink(p)
+		}
+		return err
+	})
+	return info, err
+}
+
+// List implements observe.View.
+func (o Own) List(name string) (names []observe.Name, err error) {
+	err = o.at(name, resolve.Always, func(op *Op, p *Place) error {
+		entries, err := op.Entries(p)
+		names = nil
+		for _, e := range entries {
+			if e.Name != "." && e.Name != ".." {
+				names = append(names, observe.Name{Name: e.Name, Type: e.Type})
+			}
+		}
+		return err
+	})
+	slices.SortFunc(names, func(a, b observe.Name) int { return strings.Compare(a.Name, b.Name) })
+	return names, err
+}
+
+// Open implements observe.View.
+func (o Own) Open(name string) (f *os.File, err error) {
+	err = o.at(name, resolve.Always, func(op *Op, p *Place) error {
+		f, err = op.Read(p)
+		return err
+	})
+	return f, err
+}
+
+// Read opens a regular file for this process to read.
+func (op *Op) Read(p *Place) (*os.File, error) {
+	at := volume.At{FD: unix.AT_FDCWD, Path: p.Real()}
+	switch {
+	case p.found() != nil:
+		return nil, p.found()
+	case p.Virtual() && volume.Promoted(p.Node):
+		return op.tx.Object(p.Node)
+	case p.Virtual() && !volume.LivesInShadow(p.Node):
+		return nil, unix.EISDIR
+	case p.Virtual():
+		at, _ = op.real(p)
+	}
+	fd, err := unix.Openat(at.FD, at.Path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFL, 0) // or os would try to poll it
+	return os.NewFile(uintptr(fd), at.Path), nil
+}
+
+// Install implements observe.View.
+func (o Own) Install(name string, d cas.Digest, size int64, perm uint32) error {
+	var plain string
+	err := o.at(name, resolve.Never, func(op *Op, p *Place) error {
+		if p.Kind == resolve.Plain {
+			plain = p.Path
+			return nil
+		}
+		if p.Inode != 0 {
+			if op.bindingRoot(p) {
+				plain = op.plainName(p) // as when a program removes it and creates it again
+			}
+			if err := op.Unlink(p); err != nil || plain != "" {
+				return err
+			}
+			p.Inode = 0
+		}
+		if err := op.mayCreate(p, false); err != nil {
+			return err
+		}
+		record := op.newInode(p, unix.S_IFREG|perm&0o7777)
+		record.Digest, record.Size = d, size
+		_, err := op.tx.Insert(p.Dir, p.Name, record)
+		return err
+	})
+	if err != nil || plain == "" {
+		return err
+	}
+	return copyObject(o.fs.Volume.Store(), d, size, plain, perm)
+}
+
+func copyObject(store *cas.Store, d cas.Digest, size int64, dest string, perm uint32) error {
+	object, err := store.Open(d, size)
+	if err != nil {
+		return err
+	}
+	defer object.Close()
+	syscall.ForkLock.RLock() // a child's copy of the descriptor would cause ETXTBSY
+	defer syscall.ForkLock.RUnlock()
+	f, err := os.CreateTemp(path.Dir(dest), ".vrift-*")
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(f, object)
+	if err = errors.Join(err, unix.Fchmod(int(f.Fd()), perm), f.Close()); err == nil {
+		// Renaming over a file would make ext4 flush the new one first.
+		_ = unix.Unlink(dest)
+		err = unix.Rename(f.Name(), dest)
+	}
+	if err != nil {
+		_ = os.Remove(f.Name())
+	}
+	return err
+}
+
+// Mkdir implements observe.View.
+func (o Own) Mkdir(name string, perm uint32) error {
+	return o.at(name, resolve.Never, func(op *Op, p *Place) error { return op.Mkdir(p, perm) })
+}
+
+// Symlink implements observe.View.
+func (o Own) Symlink(target, name string) error {
+	return o.at(name, resolve.Never, func(op *Op, p *Place) error { return op.Symlink(target, p) })
+}
+
+// Chmod implements observe.View.
+func (o Own) Chmod(name string, perm uint32) error {
+	return o.at(name, resolve.Always, func(op *Op, p *Place) error { return op.Chmod(p, perm) })
+}
+
+// Remove implements observe.View.
+func (o Own) Remove(name string) error {
+	return o.at(name, resolve.Never, func(op *Op, p *Place) error {
+		if err := op.Unlink(p); !errors.Is(err, unix.EISDIR) {
+			return err
+		}
+		return op.Rmdir(p)
+	})
+}

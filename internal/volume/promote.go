@@ -1,0 +1,279 @@
+package volume
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"runtime"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/manifest"
+)
+
+// Promotion counts what Promote did with the files in the shadow.
+type Promotion struct {
+	Promoted int
+	Waiting  int // in use, or changed too recently: try again later
+	Kept     int // cannot be promoted as they are
+}
+
+const (
+	roundFiles = 4096 // share one flush of the store and one of the manifest
+	lockFiles  = 16   // are handled each time the lock is taken, so that builds never wait long
+)
+
+var (
+	errWaiting = errors.New("in use")
+	errKept    = errors.New("not promotable")
+)
+
+// candidate is a shadow file on its way to the store.
+type candidate struct {
+	node   Node
+	status unix.Stat_t
+	file   *os.File
+	digest cas.Digest
+	err    error
+}
+
+// Promote moves to the store the shadow files that nobody has open and that
+// have not changed for minIdle, and makes the manifest durable.
+//
+// For each file: a lease proves it idle; a copy becomes a durable object; the
+// manifest durably learns the digest; and under a second lease, if the file is
+// still the same, it leaves the shadow. A crash anywhere leaves the shadow
+// file, or a manifest that can do without it.
+func (v *Volume) Promote(minIdle time.Duration) (Promotion, error) {
+	var files []*candidate
+	err := v.Do(func(tx *Tx) error {
+		files = nil
+		for _, n := range tx.AllShadowed() {
+			if LivesInShadow(n) {
+				files = append(files, &candidate{node: n})
+			}
+		}
+		return nil
+	})
+	for round := range slices.Chunk(files, roundFiles) {
+		if err == nil {
+			err = v.promote(round, minIdle)
+		}
+	}
+	if err != nil {
+		return Promotion{}, err
+	}
+	var p Promotion
+	for _, c := range files {
+		switch {
+		case c.err == nil:
+			p.Promoted++
+		case errors.Is(c.err, errWaiting):
+			p.Waiting++
+		case errors.Is(c.err, errKept):
+			p.Kept++
+		}
+	}
+	return p, v.Checkpoint()
+}
+
+func (v *Volume) promote(files []*candidate, minIdle time.Duration) error {
+	batch := v.store.NewBatch()
+	defer batch.Discard()
+	var g errgroup.Group
+	g.SetLimit(min(runtime.GOMAXPROCS(0), 4))
+	for few := range slices.Chunk(files, lockFiles) {
+		g.Go(func() error {
+			return v.each(few, func(tx *Tx, c *candidate) error { return tx.pick(c, minIdle) },
+				func(c *candidate) (err error) {
+					c.digest, _, err = batch.AddFile(c.file)
+					return err
+				})
+		})
+	}
+	if err := g.Wait(); err != nil {
+		return err
+	}
+	files = slices.DeleteFunc(slices.Clone(files), func(c *candidate) bool { return c.err != nil })
+	if len(files) == 0 {
+		return nil
+	}
+	if err := batch.Commit(); err != nil {
+		return err
+	}
+	if err := v.each(files, (*Tx).noteDigest, nil); err != nil {
+		return err
+	}
+	if err := v.Checkpoint(); err != nil {
+		return err
+	}
+	return v.each(files, (*Tx).leaveShadow, nil)
+}
+
+// each runs locked on the files that are still in the running, with the lock,
+// and then unlocked on those that passed, without it.
+func (v *Volume) each(files []*candidate, locked func(*Tx, *candidate) error, unlocked func(*candidate) error) error {
+	for few := range slices.Chunk(files, lockFiles) {
+		err := v.Do(func(tx *Tx) error {
+			for _, c := range few {
+				if c.close(); c.err == nil {
+					c.err = locked(tx, c)
+				}
+			}
+			return nil
+		})
+		for _, c := range few {
+			if err == nil && c.err == nil && unlocked != nil {
+				err = unlocked(c)
+			}
+			c.close()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *candidate) close() {
+	if c.file != nil {
+		_ = c.file.Close()
+		c.file = nil
+	}
+}
+
+// refresh rereads c's inode, and returns its real file's status.
+func (tx *Tx) refresh(c *candidate) (Node, unix.Stat_t, error) {
+	if !tx.Holds(c.node.ID) {
+		return Node{}, unix.Stat_t{}, unix.ENOENT
+	}
+	n := tx.Node(c.node.ID)
+	if n.Generation != c.node.Generation || n.Links == 0 || !LivesInShadow(n) {
+		return n, unix.Stat_t{}, unix.ENOENT
+	}
+	st, err := tx.Shadow(n.ID).Lstat()
+	if err == nil && st.Ino != n.ShadowIno {
+		err = unix.ENOENT
+	}
+	return n, st, err
+}
+
+// lease opens c's file and takes a write lease, which the kernel grants only
+// if no other descriptor or mapping of the file exists.
+func (tx *Tx) lease(c *candidate) error {
+	tx.Begin() // a shim that opens the file from here on will look again
+	at := tx.Shadow(c.node.ID)
+	fd, err := unix.Openat(at.FD, at.Path, unix.O_RDONLY|unix.O_NOATIME|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err == nil {
+		c.file = os.NewFile(uintptr(fd), at.Path)
+		// A broken lease sends a signal, and SIGURG harms no process.
+		_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETSIG, int(unix.SIGURG))
+		_, err = unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_WRLCK)
+	}
+	if errors.Is(err, unix.EAGAIN) {
+		return errWaiting
+	} else if err != nil {
+		return errKept
+	}
+	return nil
+}
+
+func (c *candidate) unlease() { _, _ = unix.FcntlInt(c.file.Fd(), unix.F_SETLEASE, unix.F_UNLCK) }
+
+func (tx *Tx) pick(c *candidate, minIdle time.Duration) (err error) {
+	if c.node, c.status, err = tx.refresh(c); err != nil {
+		return err
+	}
+	if !promotable(c.node, &c.status, tx.Shadow(c.node.ID)) {
+		return errKept
+	}
+	if age := time.Since(time.Unix(c.status.Ctim.Unix())); age >= 0 && age < minIdle {
+		return errWaiting
+	}
+	if err := tx.lease(c); err != nil {
+		return err
+	}
+	// Keeping the lease while hashing would let a stopped daemon block writers.
+	defer c.unlease()
+	return unix.Fstat(int(c.file.Fd()), &c.status)
+}
+
+// promotable reports whether an object and a record can stand for the file.
+func promotable(n Node, st *unix.Stat_t, at At) bool {
+	const (
+		latest     = 1 << 33 // seconds that fit the manifest's nanoseconds
+		holesLimit = 64 << 20
+	)
+	if st.Mode&unix.S_IFMT != unix.S_IFREG || uint32(st.Nlink) != n.Links || st.Size-512*st.Blocks > holesLimit ||
+		max(st.Mtim.Sec, -st.Mtim.Sec, st.Atim.Sec, -st.Atim.Sec) > latest {
+		return false
+	}
+	var list [64]byte
+	size, err := unix.Llistxattr(at.String(), list[:])
+	if err != nil {
+		return errors.Is(err, unix.ENOTSUP)
+	}
+	return size == 0 || bytes.Equal(list[:size], []byte("security.selinux\x00"))
+}
+
+// unchanged checks that c's file is as it was when it was picked.
+func (tx *Tx) unchanged(c *candidate) (Node, unix.Stat_t, error) {
+	n, st, err := tx.refresh(c)
+	was := &c.status
+	if err == nil && (n.Stamp != c.node.Stamp || st.Ctim != was.Ctim || st.Mtim != was.Mtim || st.Size != was.Size ||
+		st.Mode != was.Mode || st.Uid != was.Uid || st.Gid != was.Gid || !promotable(n, &st, tx.Shadow(n.ID))) {
+		err = errWaiting
+	}
+	return n, st, err
+}
+
+func (tx *Tx) noteDigest(c *candidate) error {
+	n, st, err := tx.unchanged(c)
+	if err != nil {
+		return err
+	}
+	record := withStatus(n.Inode, &st)
+	if n.ShadowCtime == record.Ctime && n.Mtime == record.Mtime {
+		record.Ctime, record.ShadowCtime = n.Ctime, n.ShadowCtime
+	}
+	record.Digest = c.digest
+	record.Flags |= manifest.Hashed
+	tx.Put(record)
+	return nil
+}
+
+func (tx *Tx) leaveShadow(c *candidate) error {
+	if _, _, err := tx.refresh(c); err != nil {
+		return err
+	}
+	if err := tx.lease(c); err != nil {
+		return err
+	}
+	defer c.unlease()
+	n, _, err := tx.unchanged(c)
+	if err != nil {
+		return err
+	}
+	// A program outside any run may be opening the real file right now. It
+	// then waits on the lease, so the file is only set aside at first.
+	at, aside := tx.Shadow(n.ID), tx.temp()
+	if err := unix.Renameat(at.FD, at.Path, aside.FD, aside.Path); err != nil {
+		return errKept
+	}
+	if lease, _ := unix.FcntlInt(c.file.Fd(), unix.F_GETLEASE, 0); lease != unix.F_WRLCK {
+		return errors.Join(errWaiting, unix.Renameat(aside.FD, aside.Path, at.FD, at.Path))
+	}
+	for _, l := range tx.Names(n.ID)[1:] {
+		other := tx.ShadowIn(l.Dir, l.Name)
+		_ = unix.Unlinkat(other.FD, other.Path, 0)
+	}
+	_ = unix.Unlinkat(aside.FD, aside.Path, 0)
+	n.Flags &^= manifest.Shadowed
+	n.ShadowIno, n.ShadowCtime = 0, 0
+	tx.Put(n.Inode)
+	return nil
+}
