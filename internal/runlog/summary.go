@@ -1,0 +1,82 @@
+package runlog
+
+import (
+	"fmt"
+	"time"
+)
+
+// Summary is a run in figures.
+type Summary struct {
+	ID      string    `json:"id"` // for Load; empty if the record could not be saved
+	Command []string  `json:"command"`
+	Started time.Time `json:"started"`
+	Seconds float64   `json:"seconds"`
+	Status  int       `json:"status"`
+
+	Hits      int            `json:"hits"`
+	Misses    int            `json:"misses"`     // every command that ran for real
+	NotCached int            `json:"not_cached"` // the misses that were not stored
+	Reasons   map[Reason]int `json:"reasons"`    // the misses, by reason
+	// Verified counts the hits that --verify ran again and found right.
+	Verified int `json:"verified"`
+
+	SavedSeconds float64 `json:"saved_seconds"`
+	SavedBytes   int64   `json:"saved_bytes"`
+
+	// Notes are for the user's eyes even when there is no terminal.
+	Notes []string `json:"notes,omitempty"`
+}
+
+func (s *Summary) count(p Process) {
+	s.SavedSeconds += p.SavedSeconds
+	s.SavedBytes += p.SavedBytes
+	if p.Outcome == Hit {
+		s.Hits++
+		return
+	}
+	s.Misses++
+	s.Reasons[p.Reason]++
+	if p.Outcome == NotCached {
+		s.NotCached++
+	}
+}
+
+// Line returns the summary for a terminal, or "" if the cache had nothing to do.
+func (s Summary) Line() string {
+	if s.Hits+s.Misses == 0 {
+		return ""
+	}
+	line := Count(s.Hits, "hit", "hits") + ", " + Count(s.Misses, "miss", "misses")
+	if s.NotCached > 0 {
+		line += fmt.Sprintf(" (%d not cached)", s.NotCached)
+	}
+	if s.Verified > 0 {
+		line += fmt.Sprintf(", %d verified", s.Verified)
+	}
+	if s.SavedSeconds > 0 {
+		line += ", " + Duration(s.SavedSeconds) + " of work saved"
+	}
+	return line
+}
+
+// Count returns n with the noun that fits it.
+func Count(n int, one, many string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return fmt.Sprintf("%d %s", n, many)
+}
+
+// Duration formats seconds for people.
+func Duration(seconds float64) string {
+	switch whole := int(seconds + 0.5); {
+	case seconds < 0.9995:
+		return fmt.Sprintf("%.0f ms", seconds*1000)
+	case seconds < 59.95:
+		return fmt.Sprintf("%.1f s", seconds)
+	case whole < 3600:
+		return fmt.Sprintf("%d min %d s", whole/60, whole%60)
+	default:
+		return fmt.Sprintf("%d h %d min", whole/3600, whole/60%60)
+	}
+}
