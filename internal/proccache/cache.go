@@ -1,0 +1,238 @@
+// Package proccache replays commands that have run before with the same
+// inputs.
+//
+// A command's key is what is known before it runs: program, arguments,
+// directory, environment and umask. Under the key are entries, each the record
+// of one execution: the questions that its processes asked about files and
+// variables, the answers, and what they wrote. An entry whose questions all get
+// the same answers today is replayed. What was not fully observed is not stored.
+package proccache
+
+import (
+	"context"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/config"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/proccache/entry"
+	"github.com/vrift/vrift/internal/proccache/environ"
+	"github.com/vrift/vrift/internal/proccache/footprint"
+	"github.com/vrift/vrift/internal/proccache/probe"
+	"github.com/vrift/vrift/internal/proccache/profile"
+	"github.com/vrift/vrift/internal/runlog"
+)
+
+// Options configure the cache for one run.
+type Options struct {
+	Home   home.Home
+	Store  *cas.Store
+	View   observe.View
+	Root   string // the workspace's real path
+	Stable bool   // whether the processes see it at /vrift-workspace
+	Config config.Cache
+
+	Programs []string // cached on request: names, or paths relative to Dir
+	Dir      string   // where the run started, as its processes see it; by default the root
+	Verify   bool     // run every hit for real, and compare
+	Disabled bool     // neither replay nor record
+
+	Command []string // for the run's record
+}
+
+// Summary is a run in figures.
+type Summary = runlog.Summary
+
+const stableRoot = "/vrift-workspace"
+
+// Cache is the process cache of one run. It implements observe.Cache.
+type Cache struct {
+	opts        Options
+	visibleRoot string
+	requested   []string // names and absolute paths
+	env         *environ.Policy
+	claims      footprint.Claims
+
+	// open sets up what follows, so that a run without a cacheable command does not pay for it.
+	open   func() bool
+	index  *entry.Index
+	prober *probe.Prober
+
+	sharing sync.Mutex // held to replay a tool whose instances share files
+	sharers int        // such tools that are running; guarded by sharing
+
+	mu      sync.Mutex
+	run     *runlog.Run
+	storing map[entry.Key]int // entries on their way to the disk
+	stored  *sync.Cond
+}
+
+// New returns the cache for a run that starts now.
+func New(opts Options) *Cache {
+	c := &Cache{opts: opts, visibleRoot: opts.Root, run: runlog.Begin(opts.Command), storing: map[entry.Key]int{}}
+	c.stored = sync.NewCond(&c.mu)
+	if opts.Stable {
+		c.visibleRoot = stableRoot
+	}
+	if opts.Dir == "" {
+		opts.Dir = c.visibleRoot
+	}
+	c.request(opts.Programs, opts.Dir)
+	c.request(opts.Config.Programs, c.visibleRoot)
+
+	var rejected []string
+	c.env, rejected = environ.NewPolicy(opts.Config.IgnoreEnv, opts.Config.KeepEnv)
+	if len(rejected) > 0 {
+		c.note("cache.ignore_env: " + strings.Join(rejected, ", ") +
+			" stays in the key; give names or prefixes such as NAME_*, about 2,000 bytes in all")
+	}
+	c.open = sync.OnceValue(func() bool {
+		dir := entry.Dir(opts.Home.Dir)
+		index, err := entry.OpenIndex(dir)
+		if err != nil {
+			c.note("nothing is cached: " + err.Error())
+			return false
+		}
+		c.index, c.prober = index, probe.New(opts.View, opts.Root, dir)
+		return true
+	})
+	return c
+}
+
+func (c *Cache) request(programs []string, dir string) {
+	for _, p := range programs {
+		if strings.Contains(p, "/") {
+			p = path.Clean(absolute(dir, p))
+			if rest, ok := strings.CutPrefix(p, c.opts.Root+"/"); ok {
+				p = path.Join(c.visibleRoot, rest)
+			}
+		}
+		c.requested = append(c.requested, p)
+	}
+}
+
+func absolute(dir, name string) string {
+	if path.IsAbs(name) {
+		return name
+	}
+	return dir + "/" + name
+}
+
+// Wants implements observe.Cache.
+func (c *Cache) Wants(file string) bool { return c.profile(file) != nil }
+
+// profile returns nil for a program that is not to be cached.
+func (c *Cache) profile(file string) *profile.Profile {
+	if c.opts.Disabled {
+		return nil
+	}
+	if p := profile.For(file); p != nil {
+		return p
+	}
+	for _, pattern := range c.requested {
+		name := path.Base(file)
+		if path.IsAbs(pattern) {
+			name = path.Clean(file)
+		}
+		if matches, _ := filepath.Match(pattern, name); matches || pattern == name {
+			return &profile.Profile{}
+		}
+	}
+	return nil
+}
+
+// Begin implements observe.Cache.
+func (c *Cache) Begin(ctx context.Context, s observe.Start) (*observe.Result, observe.Recording) {
+	p := c.profile(s.Path)
+	if p == nil || len(s.Args) == 0 || p.Skips(s.Args[1:]) || c.dispatches(s.Path) || !c.open() {
+		return nil, nil
+	}
+	j := c.newJob(s, p)
+	if result := j.replayOrClaim(ctx); result != nil || ctx.Err() != nil {
+		j.close()
+		return result, nil
+	}
+	return nil, j.record()
+}
+
+// dispatches reports whether file is a front that goes on to run the real tool.
+func (c *Cache) dispatches(file string) bool {
+	info, err := c.opts.View.Look(file, true)
+	if err != nil || profile.Dispatcher(info.Path) {
+		return true
+	}
+	if info.Nlink < 2 {
+		return false
+	}
+	rustup, err := c.opts.View.Look(path.Dir(info.Path)+"/rustup", true)
+	return err == nil && rustup.Dev == info.Dev && rustup.Ino == info.Ino
+}
+
+// inBackground stores an entry while the build goes on.
+func (c *Cache) inBackground(key entry.Key, store func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.storing[key]++
+	go func() {
+		store()
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if c.storing[key]--; c.storing[key] == 0 {
+			delete(c.storing, key)
+		}
+		c.stored.Broadcast()
+	}()
+}
+
+func (c *Cache) awaitStored(key entry.Key) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for c.storing[key] > 0 {
+		c.stored.Wait()
+	}
+}
+
+// maxNotes keeps a build that differs everywhere from flooding the terminal.
+const maxNotes = 50
+
+func (c *Cache) note(text string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.run.Notes) < maxNotes && !slices.Contains(c.run.Notes, text) {
+		c.run.Notes = append(c.run.Notes, text)
+	}
+}
+
+// EndRun waits for the entries that are being stored, saves the run's record
+// and returns its summary. Commands that outlive the run are still served.
+func (c *Cache) EndRun(status int) Summary {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for len(c.storing) > 0 {
+		c.stored.Wait()
+	}
+	run := c.run
+	c.run = runlog.Begin(nil)
+	run.Status, run.Seconds = status, time.Since(run.Started).Seconds()
+	// The command may have removed the workspace, which is no error of the run's.
+	_ = run.Save(c.opts.Root)
+	return run.Summary
+}
+
+// Close waits for the entries that are being stored, and releases the cache.
+func (c *Cache) Close() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for len(c.storing) > 0 {
+		c.stored.Wait()
+	}
+	if c.prober != nil {
+		c.prober.Close()
+	}
+}

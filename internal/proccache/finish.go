@@ -1,0 +1,146 @@
+package proccache
+
+import (
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/proccache/entry"
+	"github.com/vrift/vrift/internal/proccache/footprint"
+	"github.com/vrift/vrift/internal/runlog"
+)
+
+// maxOutput bounds what an entry holds of standard output and error.
+const maxOutput = 32 << 20
+
+// Finish implements observe.Recording. It copies the outputs while the parent
+// waits, and leaves flushing them to the background.
+func (r *recording) Finish(result observe.Result) {
+	batch := r.opts.Store.NewBatch()
+	e, refusal := r.newEntry(result, batch)
+	r.end()
+	if refusal != nil {
+		batch.Discard()
+		r.close()
+		r.log(r.process(runlog.NotCached, result, nil), refusal)
+		return
+	}
+	p := r.process(runlog.Miss, result, e)
+	r.inBackground(r.key, func() {
+		defer r.close()
+		defer batch.Discard()
+		replaced := r.damaged
+		if r.expected != nil {
+			if replaced = r.expected.slot.Entry; r.verify(e) {
+				p.Outcome = runlog.Hit
+				r.log(p, nil)
+				return
+			}
+		}
+		if r.miss == nil {
+			r.miss = r.explainNewKey()
+		}
+		if err := r.store(e, batch, replaced); err != nil {
+			p.Outcome, p.Files, r.miss = runlog.NotCached, nil, runlog.Because(runlog.StoreFailed, "%v", err)
+		}
+		r.log(p, r.miss)
+	})
+}
+
+// store makes the objects durable before the index names them.
+func (r *recording) store(e *entry.Entry, batch *cas.Batch, replaced cas.Digest) error {
+	d, err := batch.Add(e.Encode())
+	if err == nil {
+		err = batch.Commit()
+	}
+	if err == nil {
+		err = r.shelf.Add(d, replaced)
+	}
+	return err
+}
+
+func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.Entry, *runlog.Cause) {
+	e := &entry.Entry{Key: r.key, Duration: time.Since(r.started), Aliases: r.aliases}
+	e.Result = observe.Result{Status: result.Status, Output: coalesce(result.Output)}
+	printed := streams(e.Result)
+	refusal := r.judge(result)
+	if refusal == nil {
+		refusal = r.files.Refusal()
+	}
+	if refusal == nil && len(printed[1])+len(printed[2]) > maxOutput {
+		refusal = runlog.Because(runlog.TooLarge, "printed more than 32 MiB")
+	}
+	if refusal == nil {
+		refusal = r.others.Unused()
+	}
+	if refusal == nil && r.stdin != nil {
+		e.Consumed, refusal = r.stdin.Consumed()
+	}
+	if refusal != nil {
+		return nil, refusal
+	}
+	effects, refusal := r.files.Effects(batch, footprint.Stamped(printed[1]))
+	if refusal != nil {
+		return nil, refusal
+	}
+	e.Inputs, e.Outputs = effects.Inputs, effects.Outputs
+
+	r.state.Lock()
+	defer r.state.Unlock()
+	if r.calendar && r.showsTime(e) {
+		return nil, runlog.Because(runlog.Clock, "its output holds the current date or time")
+	}
+	names := r.variables(e)
+	if r.native || effects.CPU {
+		names = append(names, onCPU)
+	}
+	if !r.tool.Known() || len(e.Result.Output) > 0 {
+		names = append(names, onStreams)
+	}
+	if !r.tool.Known() || len(r.diagnostics(e.Result, false)) > 0 {
+		names = append(names, onDisplay)
+	}
+	// What has not read an open pipe does not read any other input either.
+	if r.tool.ReadsStdin(r.args) && (r.stdin == nil || !r.stdin.Open) {
+		names = append(names, onStdin)
+	}
+	for _, name := range names {
+		e.Conditions = append(e.Conditions, r.condition(name))
+	}
+	return e, nil
+}
+
+// judge refuses a failure that might not happen again.
+func (r *recording) judge(result observe.Result) *runlog.Cause {
+	switch status := syscall.WaitStatus(result.Status); {
+	case status.Signaled():
+		return runlog.Because(runlog.Interrupted, "was ended by a signal (%v)", status.Signal())
+	case status.ExitStatus() == 0:
+	case status.ExitStatus() != 1 || r.unlisted || !r.tool.Deterministic(string(r.diagnostics(result, false))):
+		// An unlisted directory may lack what the command failed to find.
+		return runlog.Because(runlog.Failed, "exited with status %d", status.ExitStatus())
+	}
+	return nil
+}
+
+func coalesce(chunks []observe.Chunk) []observe.Chunk {
+	var joined []observe.Chunk
+	for _, c := range chunks {
+		if last := len(joined) - 1; last >= 0 && joined[last].Stream == c.Stream {
+			joined[last].Data = append(joined[last].Data, c.Data...)
+		} else if len(c.Data) > 0 {
+			joined = append(joined, observe.Chunk{Stream: c.Stream, Data: slices.Clone(c.Data)})
+		}
+	}
+	return joined
+}
+
+// streams returns what was printed, by descriptor.
+func streams(r observe.Result) (printed [3][]byte) {
+	for _, c := range r.Output {
+		printed[c.Stream%3] = append(printed[c.Stream%3], c.Data...)
+	}
+	return printed
+}

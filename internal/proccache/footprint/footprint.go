@@ -1,0 +1,189 @@
+// Package footprint turns the system calls of a process tree into the inputs
+// and outputs of a cache entry.
+//
+// It keeps a tree of every canonical path that the processes passed through.
+// Each node has the state in which it was first seen, and what became known of
+// it. An access is reported before it takes effect, so that state is the one
+// from before the command changed it.
+package footprint
+
+import (
+	"strings"
+	"sync"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/proccache/entry"
+	"github.com/vrift/vrift/internal/proccache/probe"
+	"github.com/vrift/vrift/internal/runlog"
+)
+
+// Rules say what is known about the command. The zero value assumes nothing.
+type Rules struct {
+	// Known is set for a tool that is known to make no use of modes, times,
+	// hard links and the names of its temporary files.
+	Known bool
+	// Overwrites is set if it does the same whether or not an old output is there.
+	Overwrites bool
+	// Unlisted are canonical directories whose listing is no input. Nor are the
+	// files in them that the command only stats.
+	Unlisted []string
+	// Scratch reports whether a canonical path, with all below it, is neither
+	// input nor output.
+	Scratch func(path string) bool
+	// Jobserver are the paths by which the command may reach its jobserver.
+	Jobserver []string
+	// Inherited are the descriptors above 2 that an unknown program starts with.
+	Inherited []int
+	Umask     uint32
+}
+
+// maxNodes bounds the memory of one recording, and the size of an entry.
+const maxNodes = 500_000
+
+type node struct {
+	path     string
+	parent   *node
+	children map[string]*node
+	scratch  bool
+
+	before observe.Info
+	errno  syscall.Errno
+	facets entry.Facets
+	digest cas.Digest // of the content before, once it is known
+
+	probed bool // the process asked whether it exists
+	opens  int  // how often its old content, or its absence, was read
+
+	written   int  // when it was last changed; zero if never
+	replaced  bool // the old content is gone
+	truncated bool // by open, which keeps an old file's mode and other names
+	backdated bool
+}
+
+func (n *node) was(kind uint32) bool { return n.errno == 0 && n.before.Mode&unix.S_IFMT == kind }
+
+// Footprint collects the accesses of one command. It is safe for concurrent use.
+type Footprint struct {
+	prober *probe.Prober
+	rules  Rules
+	claims *Claims
+
+	mu      sync.Mutex
+	root    *node
+	nodes   int
+	clock   int
+	refusal *runlog.Cause
+	cpu     bool
+}
+
+// New starts an empty footprint. Call Release when done with it.
+func New(p *probe.Prober, rules Rules, claims *Claims) *Footprint {
+	root := &node{path: "/"}
+	root.parent = root
+	root.before, _ = p.Look("/")
+	return &Footprint{prober: p, rules: rules, claims: claims, root: root}
+}
+
+// Refuse makes the command uncacheable. The first cause stands.
+func (f *Footprint) Refuse(c *runlog.Cause) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.refuse(c)
+}
+
+func (f *Footprint) refuse(c *runlog.Cause) {
+	if f.refusal == nil {
+		f.refusal = c
+	}
+}
+
+func (f *Footprint) raced(n *node) {
+	f.refuse(runlog.Because(runlog.Raced, "%s changed during the run", n.path))
+}
+
+func (f *Footprint) child(dir *node, name string) *node {
+	if n := dir.children[name]; n != nil {
+		return n
+	}
+	n := &node{path: strings.TrimSuffix(dir.path, "/") + "/" + name, parent: dir, errno: unix.ENOENT}
+	if dir.children == nil {
+		dir.children = map[string]*node{}
+	}
+	dir.children[n.path[len(n.path)-len(name):]] = n
+	if f.nodes++; f.nodes > maxNodes {
+		f.refuse(runlog.Because(runlog.TooLarge, "used more than %d paths", maxNodes))
+	}
+	n.scratch = f.rules.Scratch != nil && f.rules.Scratch(n.path)
+	if !n.scratch && dir.was(unix.S_IFDIR) {
+		var err error
+		n.before, err = f.prober.Look(n.path)
+		n.errno = probe.Errno(err)
+	}
+	return n
+}
+
+// state returns what is at n now, as far as the command is the only one to
+// change things.
+func (f *Footprint) state(n *node) (observe.Info, syscall.Errno) {
+	if n.written == 0 {
+		return n.before, n.errno
+	}
+	info, err := f.prober.Look(n.path)
+	return info, probe.Errno(err)
+}
+
+// maxSymlinks is the kernel's limit for one look-up.
+const maxSymlinks = 40
+
+// walk resolves a path as the kernel would, and so makes every step an input.
+// It returns the last component's node, or nil if the look-up fails earlier or
+// leaves the recorded world. For a path that the kernel makes up, it returns
+// that path.
+func (f *Footprint) walk(path string, follow bool) (n *node, synthetic string) {
+	n = f.root
+	for links := 0; path != ""; {
+		name, rest, more := strings.Cut(path, "/")
+		path = rest
+		switch {
+		case name == "" || name == ".":
+			continue
+		case name == "..":
+			n = n.parent
+			continue
+		case isSynthetic(n.path, name, rest):
+			return nil, "/" + name + "/" + rest
+		}
+		next := f.child(n, name)
+		if next.scratch {
+			return nil, ""
+		}
+		last := strings.Trim(rest, "/") == ""
+		if last && !follow && !more {
+			return next, ""
+		}
+		switch info, errno := f.state(next); {
+		case errno == 0 && info.Mode&unix.S_IFMT == unix.S_IFLNK:
+			if links++; links > maxSymlinks {
+				return nil, ""
+			}
+			if path = info.Target; more {
+				path += "/" + rest
+			}
+			if strings.HasPrefix(path, "/") {
+				n = f.root
+			}
+		case last:
+			return next, ""
+		case errno == 0 && info.Mode&unix.S_IFMT == unix.S_IFDIR:
+			n = next
+		default:
+			next.probed = true
+			return nil, ""
+		}
+	}
+	return n, ""
+}
