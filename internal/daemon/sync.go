@@ -1,0 +1,63 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/filelock"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/volume"
+)
+
+// Sync returns once every idle file in the shadow of the workspace at root is
+// promoted. It does the work in this process, so the daemon's state does not
+// matter, and leaves files that are still open to the daemon.
+func Sync(ctx context.Context, h home.Home, root string) (volume.Promotion, error) {
+	v, err := openRescanned(root, h.CASRoot)
+	if err != nil {
+		return volume.Promotion{}, err
+	}
+	defer v.Close()
+	if err := ctx.Err(); err != nil {
+		return volume.Promotion{}, err
+	}
+	result, err := promoteInTurn(v, 0)
+	if err == nil && result.Waiting > 0 {
+		_ = Notify(h, root) // failing that, the next run or sync promotes them
+	}
+	return result, err
+}
+
+// openRescanned opens a volume and adopts what its shadow holds.
+func openRescanned(root, casRoot string) (*volume.Volume, error) {
+	store, err := cas.Open(casRoot)
+	if err != nil {
+		return nil, err
+	}
+	v, err := volume.Open(root, store)
+	if err != nil {
+		return nil, err
+	}
+	if err := v.Rescan(); err != nil {
+		return nil, errors.Join(err, v.Close())
+	}
+	return v, nil
+}
+
+// promoteInTurn makes the daemon and Sync take turns, because a file that one
+// of them is reading would look busy to the other.
+func promoteInTurn(v *volume.Volume, minIdle time.Duration) (volume.Promotion, error) {
+	turn, err := os.Open(filepath.Join(v.Root(), volume.Dir, "shadow"))
+	if err != nil {
+		return volume.Promotion{}, err
+	}
+	defer turn.Close()
+	if err := filelock.Lock(turn); err != nil {
+		return volume.Promotion{}, err
+	}
+	return v.Promote(minIdle)
+}
