@@ -1,0 +1,50 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vrift/vrift/internal/transfer"
+)
+
+func init() {
+	var discard bool
+	cmd := &cobra.Command{
+		Use:   "eject [--discard]",
+		Short: "Turn the workspace into an ordinary directory",
+		Long: `Hydrate every binding, remove .vrift and .rift, and forget the workspace.
+
+/vrift goes with it. Cargo's intermediates in /vrift/cargo are dropped, and
+anything else is first copied to vrift-files/ in the directory.`,
+		Example: `  vrift eject
+  vrift eject --discard`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return withTransfer(cmd, false, func(ctx context.Context, w *transfer.Workspace) error {
+				done, err := w.Eject(ctx, discard)
+				if err != nil {
+					return err
+				}
+				return printResult(cmd, done, func(w io.Writer) { writeEjection(w, done) })
+			})
+		},
+	}
+	cmd.Flags().BoolVar(&discard, "discard", false, "drop all of /vrift, without a copy")
+	register(cmd)
+}
+
+func writeEjection(w io.Writer, done transfer.Ejection) {
+	for _, r := range done.Hydrated {
+		writeTransfer(w, "hydrated", r)
+	}
+	if done.Virtual != nil {
+		writeTransfer(w, "copied /vrift to", *done.Virtual)
+	}
+	if done.Catalog != "" {
+		fmt.Fprintln(w, "kept the catalog of commits and runs in", done.Catalog)
+	}
+	fmt.Fprintf(w, "%s is an ordinary directory; its /vrift is gone, and builds will make their intermediates again\n", done.Path)
+}

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+	"github.com/spf13/cobra"
+
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/transfer"
+	"github.com/vrift/vrift/workspace"
+)
+
+// currentWorkspace returns the home and the workspace of the current
+// directory. If there is none, it fails unless initialize is set.
+func currentWorkspace(initialize bool) (home.Home, workspace.Workspace, error) {
+	h, err := home.Open()
+	if err != nil {
+		return h, workspace.Workspace{}, err
+	}
+	m, err := workspace.Open()
+	if err != nil {
+		return h, workspace.Workspace{}, err
+	}
+	if !initialize {
+		if ws, err := m.Resolve(""); err == nil || errcode.Of(err) == registry.NotInitialized {
+			return h, ws, err
+		}
+	}
+	reg, err := m.Ensure("")
+	messages(reg.Notices)
+	return h, reg.Workspace, err
+}
+
+// withTransfer opens the current workspace for run. The first interrupt
+// cancels run's context, so that it can clear up, and the second ends vrift.
+func withTransfer(cmd *cobra.Command, initialize bool, run func(context.Context, *transfer.Workspace) error) error {
+	h, ws, err := currentWorkspace(initialize)
+	if err != nil {
+		return err
+	}
+	w, err := transfer.Open(h, ws.ID, ws.Path)
+	if err != nil {
+		return err
+	}
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop)
+	return errors.Join(run(ctx, w), w.Close())
+}
+
+// printTransfer prints a line such as "stowed /app/dist: 3 files, 12 kB".
+func printTransfer(cmd *cobra.Command, verb string, r transfer.Result, err error) error {
+	if err != nil {
+		return err
+	}
+	return printResult(cmd, r, func(w io.Writer) { writeTransfer(w, verb, r) })
+}
+
+func writeTransfer(w io.Writer, verb string, r transfer.Result) {
+	fmt.Fprintf(w, "%s %s: %s, %s\n", verb, r.Path, english.Plural(int(r.Files), "file", ""), humanize.Bytes(uint64(r.Bytes)))
+}

@@ -1,0 +1,98 @@
+package transfer
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/tree"
+	"github.com/vrift/vrift/internal/volume"
+)
+
+// Ejection says where a workspace's virtual parts went.
+type Ejection struct {
+	Path     string   `json:"path"`
+	Hydrated []Result `json:"hydrated"`
+	Virtual  *Result  `json:"virtual"` // the copy of /vrift, if one was made
+	Catalog  string   `json:"catalog"` // the directory that keeps the catalog, if there was one
+}
+
+// Eject turns the workspace into an ordinary directory.
+// Bindings become plain. Unless discardVirtual is set, what /vrift holds
+// besides Cargo's intermediates is copied into the directory. The catalog, as
+// the only record of commits, moves to the home. After a failure the workspace
+// still works, and Eject can be repeated.
+func (w *Workspace) Eject(ctx context.Context, discardVirtual bool) (Ejection, error) {
+	done, reg := Ejection{Path: w.root}, registry.At(w.home.Dir)
+	if err := reg.CheckRelease(w.id); err != nil {
+		return done, err
+	}
+	bindings, err := w.volume.Bindings()
+	if err == nil {
+		done.Hydrated, err = w.hydrateAll(ctx, slices.DeleteFunc(bindings, func(b string) bool { return !w.shows(b) }))
+	}
+	if err == nil && !discardVirtual {
+		done.Virtual, err = w.saveVirtual(ctx)
+	}
+	if err == nil {
+		done.Catalog, err = w.saveCatalog(ctx)
+	}
+	if err == nil {
+		err = discard(filepath.Join(w.root, volume.Dir))
+	}
+	if err == nil {
+		err = reg.Release(w.id)
+	}
+	return done, err
+}
+
+func (w *Workspace) saveVirtual(ctx context.Context) (*Result, error) {
+	root, err := w.volume.Entry(volume.Virtual, "")
+	if err != nil {
+		return nil, err
+	}
+	children, err := tree.Read(w.store, root.Digest)
+	children = slices.DeleteFunc(children, func(e tree.Entry) bool { return e.Name == "cargo" })
+	if err != nil || len(children) == 0 {
+		return nil, err
+	}
+	batch := w.store.NewBatch()
+	defer batch.Discard()
+	if root, err = tree.Write(batch, root, children); err == nil {
+		err = batch.Commit()
+	}
+	if err != nil {
+		return nil, err
+	}
+	r, err := w.export(ctx, root, freeName(filepath.Join(w.root, "vrift-files")))
+	return &r, err
+}
+
+// saveCatalog copies by way of the store, since the home may be on another
+// file system.
+func (w *Workspace) saveCatalog(ctx context.Context) (string, error) {
+	const name = "catalog.db"
+	control := filepath.Join(w.root, volume.Dir)
+	if !exists(filepath.Join(control, name)) {
+		return "", nil
+	}
+	e, err := tree.Ingest(ctx, w.store, control, tree.IngestOptions{
+		Skip: func(rel string, _ bool) bool { return !strings.HasPrefix(rel, name) },
+	})
+	if err != nil {
+		return "", err
+	}
+	r, err := w.export(ctx, e, freeName(filepath.Join(w.home.Dir, "ejected", w.id)))
+	return r.Path, err
+}
+
+func freeName(path string) string {
+	free := path
+	for n := 2; exists(free); n++ {
+		free = fmt.Sprintf("%s-%d", path, n)
+	}
+	return free
+}

@@ -1,0 +1,84 @@
+package transfer
+
+import (
+	"context"
+	"path/filepath"
+
+	"github.com/vrift/vrift/internal/daemon"
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/tree"
+	"github.com/vrift/vrift/internal/volume"
+)
+
+// Hydrate makes plain the binding at name, or every binding below it.
+func (w *Workspace) Hydrate(ctx context.Context, name string) (Result, error) {
+	rel, err := w.workspaceRel(name)
+	if err != nil {
+		return Result{}, err
+	}
+	bindings, err := w.volume.Bindings()
+	if err != nil {
+		return Result{}, err
+	}
+	total := Result{Path: filepath.Join(w.root, rel)}
+	var chosen []string
+	for _, b := range bindings {
+		switch {
+		case within(b, rel) && w.shows(b):
+			chosen = append(chosen, b)
+		case b == rel:
+			return Result{}, errcode.New(errcode.Exists, "a plain %s hides the binding of that name; move it away to get the binding back", total.Path)
+		case within(rel, b) && w.shows(b):
+			return Result{}, errcode.New(InvalidPath, "%s is part of the binding %s, which can only be hydrated whole", total.Path, b)
+		}
+	}
+	if len(chosen) == 0 {
+		return Result{}, errcode.New(errcode.NotFound, "there is no binding at or below %s", total.Path)
+	}
+	results, err := w.hydrateAll(ctx, chosen)
+	for _, r := range results {
+		total.Files += r.Files
+		total.Bytes += r.Bytes
+	}
+	return total, err
+}
+
+func (w *Workspace) hydrateAll(ctx context.Context, bindings []string) ([]Result, error) {
+	// What a program wrote to an open file after the copy would be lost.
+	promotion, err := daemon.Sync(ctx, w.home, w.root)
+	if err != nil {
+		return nil, err
+	}
+	if promotion.Waiting > 0 {
+		return nil, errcode.New(tree.InUse, "a program under `vrift run` has virtual files of %s open; try again when it is done", w.root)
+	}
+	results := []Result{}
+	for _, rel := range bindings {
+		r, err := w.hydrate(ctx, rel)
+		if err != nil {
+			return nil, err
+		}
+		results = append(results, r)
+	}
+	return results, nil
+}
+
+func (w *Workspace) hydrate(ctx context.Context, rel string) (Result, error) {
+	if err := w.recoverStow(ctx, rel); err != nil {
+		return Result{}, err
+	}
+	e, err := w.volume.Entry(volume.Bound, rel)
+	if err != nil {
+		return Result{}, err
+	}
+	r, err := w.export(ctx, e, filepath.Join(w.root, rel))
+	if err != nil {
+		return Result{}, err
+	}
+	// The plain copy hides the binding now, so this is its last state.
+	if now, err := w.volume.Entry(volume.Bound, rel); err != nil || !sameContent(now, e) {
+		return Result{}, errcode.New(tree.InUse, "%s changed while it was being hydrated; "+
+			"remove the plain copy to see the newer binding, and try again when nothing writes to it", r.Path)
+	}
+	return r, w.volume.Prune(volume.Bound, rel)
+}
