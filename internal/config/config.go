@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"unicode/utf8"
@@ -91,5 +92,16 @@ func describe(path string, err error) string {
 		line, _ := syntax.Position()
 		path = fmt.Sprintf("%s:%d", path, line)
 	}
-	return path + ": " + strings.TrimPrefix(err.Error(), "toml: ")
+	reason := strings.TrimPrefix(err.Error(), "toml: ")
+	if m := regexp.MustCompile(wrongType).FindStringSubmatch(reason); m != nil && typeNames[m[2]] != "" {
+		reason = fmt.Sprintf("want %s, not this %s", typeNames[m[2]], m[1])
+	}
+	return path + ": " + reason
+}
+
+// The decoder speaks of Go's types, which mean nothing to the file's author.
+const wrongType = `^cannot decode TOML (.+) into .* of type (\S+)$`
+
+var typeNames = map[string]string{
+	"bool": "true or false", "int": "a whole number", "string": "text in quotes", "[]string": `a list such as ["a", "b"]`,
 }

@@ -38,7 +38,7 @@ func TestMistakesAreLocated(t *testing.T) {
 		"\r\nstabel = true\r\n":            `.vrift.toml:2: unknown key "stabel"`,
 		"stable = true\n[cache]\nsize = 1": `.vrift.toml:3: unknown key "cache.size"`,
 		"[caches]\n":                       `.vrift.toml:1: unknown key "caches"`,
-		"\n\nstable = \"yes\"":             ".vrift.toml:3: ",
+		"\n\nstable = \"yes\"":             ".vrift.toml:3: want true or false, not this string",
 		"\nstable true":                    ".vrift.toml:2: ",
 		"\xff\xfes\x00t\x00":               "save it as UTF-8",
 		strings.Repeat("#\n", maxSize):     "limit of 1 MiB",
