@@ -12,10 +12,7 @@ import (
 
 func init() {
 	register("cargo", func(b *bench) {
-		cargoProject{
-			bench: b, title: "Cargo, 40 crates", source: filepath.Join(b.repo, "bench/testdata/forty"), mainFile: "src/main.rs",
-			probe: []string{"target/debug/forty", "--pattern", "[0-9]+", "a1", "b", "c22"}, want: `{"matched":["a1","c22"]}`,
-		}.compareBuilds()
+		fortyCrates(b).compareBuilds()
 		b.compareOften("Starting a run",
 			contender{name: "true", run: func() { b.run(b.scratch, "true") }},
 			startingContender(b),
@@ -27,6 +24,13 @@ func init() {
 			probe: []string{"target/debug/rg", "-m1", "^name = ", "Cargo.toml"}, want: `name = "ripgrep"`,
 		}.compareBuilds()
 	})
+}
+
+func fortyCrates(b *bench) cargoProject {
+	return cargoProject{
+		bench: b, title: "Cargo, 40 crates", source: filepath.Join(b.repo, "bench/testdata/forty"), mainFile: "src/main.rs",
+		probe: []string{"target/debug/forty", "--pattern", "[0-9]+", "a1", "b", "c22"}, want: `{"matched":["a1","c22"]}`,
+	}
 }
 
 const ripgrepVersion = "14.1.1"

@@ -18,18 +18,27 @@ import (
 	"time"
 )
 
-var suites = map[string]func(*bench){}
+var (
+	suites = map[string]func(*bench){}
+	usual  []string // the suites that run when none is named
+)
 
-func register(name string, run func(*bench)) { suites[name] = run }
+func register(name string, run func(*bench)) {
+	registerOptional(name, run)
+	usual = append(usual, name)
+}
+
+// registerOptional adds a suite that runs only when it is named.
+func registerOptional(name string, run func(*bench)) { suites[name] = run }
 
 func main() {
 	all := slices.Sorted(maps.Keys(suites))
-	chosen := flag.String("suites", "", "suites to run, of: "+strings.Join(all, ", ")+" (default: all)")
+	chosen := flag.String("suites", "", "suites to run, of: "+strings.Join(all, ", "))
 	rounds := flag.Int("rounds", 3, "how many turns each contender gets")
 	flag.Parse()
 	names := strings.Fields(strings.ReplaceAll(*chosen, ",", " "))
 	if len(names) == 0 {
-		names = all
+		names = usual
 	}
 	if *rounds < 1 || slices.ContainsFunc(names, func(name string) bool { return suites[name] == nil }) {
 		fmt.Fprintf(os.Stderr, "bench: ROUNDS must be at least 1, and SUITES among: %s\n", strings.Join(all, ", "))
