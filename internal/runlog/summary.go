@@ -2,21 +2,23 @@ package runlog
 
 import (
 	"fmt"
+	"strings"
 	"time"
+	"unicode"
 )
 
 // Summary is a run in figures.
 type Summary struct {
-	ID      string    `json:"id"` // for Load; empty if the record could not be saved
-	Command []string  `json:"command"`
-	Started time.Time `json:"started"`
+	ID      string    `json:"id,omitempty"` // for Load; empty if the record could not be saved
+	Command []string  `json:"command,omitempty"`
+	Started time.Time `json:"started,omitzero"`
 	Seconds float64   `json:"seconds"`
 	Status  int       `json:"status"`
 
 	Hits      int            `json:"hits"`
-	Misses    int            `json:"misses"`     // every command that ran for real
-	NotCached int            `json:"not_cached"` // the misses that were not stored
-	Reasons   map[Reason]int `json:"reasons"`    // the misses, by reason
+	Misses    int            `json:"misses"`            // every command that ran for real
+	NotCached int            `json:"not_cached"`        // the misses that were not stored
+	Reasons   map[Reason]int `json:"reasons,omitempty"` // the misses, by reason
 	// Verified counts the hits that --verify ran again and found right.
 	Verified int `json:"verified"`
 
@@ -79,4 +81,15 @@ func Duration(seconds float64) string {
 	default:
 		return fmt.Sprintf("%d h %d min", whole/3600, whole/60%60)
 	}
+}
+
+// Printable replaces control characters, so that a file's name cannot steer the
+// terminal that shows it.
+func Printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, text)
 }

@@ -1,0 +1,36 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/stats"
+	"github.com/vrift/vrift/workspace"
+)
+
+func init() {
+	register(&cobra.Command{
+		Use:     "stats",
+		Short:   "Show the size of the store, and the last run's hits and misses",
+		Example: "  vrift stats\n  vrift stats --json | jq .last_run.hits",
+		Args:    cobra.NoArgs,
+		RunE:    withManager(runStats),
+	})
+}
+
+func runStats(cmd *cobra.Command, m *workspace.Manager, _ string) error {
+	h, err := home.Open()
+	if err != nil {
+		return err
+	}
+	ws, err := m.Resolve("")
+	if err != nil && !registry.Unresolved(err) {
+		return err
+	}
+	s, err := stats.Collect(h, ws.Path)
+	if err != nil {
+		return err
+	}
+	return printResult(cmd, s, s.WriteText)
+}
