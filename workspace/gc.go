@@ -3,6 +3,9 @@ package workspace
 // GCOptions are the arguments of GC.
 type GCOptions struct {
 	DryRun bool `json:"dry_run"` // report, and change nothing
+
+	// ShowProgress counts files on standard error, if that is a terminal.
+	ShowProgress bool `json:"-"`
 }
 
 // Collection is the result of GC.
@@ -15,7 +18,9 @@ type Collection struct {
 // by other means, except those with a descendant that still exists. After an
 // error, the result still lists what was done.
 func (m *Manager) GC(o GCOptions) (Collection, error) {
-	c, err := m.registry.Collect(o.DryRun)
+	meter := meterIf(o.ShowProgress, "deleting")
+	defer meter.Stop()
+	c, err := m.registry.Collect(o.DryRun, meter)
 	pruned, err := published(c.Pruned, err)
 	return Collection{Deleted: append([]string{}, c.Deleted...), Pruned: pruned}, err
 }

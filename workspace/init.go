@@ -5,6 +5,7 @@ import (
 
 	"github.com/vrift/vrift/internal/gitrepo"
 	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/rehome"
 )
 
 // Registration is a workspace, and what it took to get it in order.
@@ -45,7 +46,11 @@ func (m *Manager) Ensure(dir string) (Registration, error) {
 	if registry.Unresolved(err) {
 		return m.register(dir, false, false)
 	}
-	return Registration{Workspace: Workspace(rec), Outcome: string(registry.Unchanged)}, err
+	if err != nil {
+		return Registration{}, err
+	}
+	notices, err := m.settle(rec.Path, "")
+	return Registration{Workspace(rec), string(registry.Unchanged), notices}, err
 }
 
 func (m *Manager) register(dir string, here, takeOver bool) (Registration, error) {
@@ -63,13 +68,32 @@ func (m *Manager) register(dir string, here, takeOver bool) (Registration, error
 	result := Registration{Workspace: Workspace(reg.Record), Outcome: string(reg.Outcome)}
 	if reg.Outcome != registry.Unchanged {
 		result.Notices = append(result.Notices, describe(reg))
-	} else if !takeOver {
-		return result, nil // a concurrent caller does the rest
 	}
-	if err := gitrepo.Exclude(reg.Path, registry.MarkerName, registry.StateName); err != nil {
-		result.Notices = append(result.Notices, fmt.Sprintf("Git will show .rift and .vrift as untracked: %v", err))
+	if reg.Outcome != registry.Unchanged || takeOver { // or else a concurrent caller does it
+		if err := gitrepo.Exclude(reg.Path, registry.MarkerName, registry.StateName); err != nil {
+			result.Notices = append(result.Notices, fmt.Sprintf("Git will show .rift and .vrift as untracked: %v", err))
+		}
 	}
-	return result, nil
+	notices, err := m.settle(reg.Path, reg.Former)
+	result.Notices = append(result.Notices, notices...)
+	return result, err
+}
+
+// settle fits the virtual tree of the workspace at root to this home's store,
+// and to its path if it had a former one.
+func (m *Manager) settle(root, former string) (notices []string, err error) {
+	store, err := m.home.Store()
+	if err != nil {
+		return nil, err
+	}
+	notice, err := rehome.UseStore(root, store)
+	if notice != "" {
+		notices = append(notices, notice)
+	}
+	if err == nil && former != "" && former != root {
+		err = rehome.LeavePath(root, former, store)
+	}
+	return notices, err
 }
 
 func describe(reg registry.Registration) string {

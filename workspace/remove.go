@@ -73,7 +73,11 @@ func (m *Manager) Remove(ctx context.Context, o RemoveOptions) (Removal, error) 
 func (m *Manager) warnOfUnsaved(ctx context.Context, item registry.Trashed, survivor registry.Record) string {
 	moved := item.Record
 	moved.Path = item.TrashPath
-	work, err := unsaved.Find(ctx, moved, survivor.Path)
+	var work []string
+	store, err := m.home.Store()
+	if err == nil {
+		work, err = unsaved.Find(ctx, store, moved, survivor.Path)
+	}
 	remedy := fmt.Sprintf("`vrift restore %s` brings it back until the next `vrift gc`", item.ID)
 	switch {
 	case len(work) > 0:

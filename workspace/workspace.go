@@ -37,7 +37,13 @@ type Manager struct {
 // Open returns the Manager of the home that the environment names: VRIFT_HOME,
 // or else vrift under XDG_DATA_HOME.
 func Open() (*Manager, error) {
-	h, err := home.Open()
+	return manage(home.Open())
+}
+
+// OpenAt returns the Manager of the vrift home in dir, and creates that if needed.
+func OpenAt(dir string) (*Manager, error) { return manage(home.At(dir)) }
+
+func manage(h home.Home, err error) (*Manager, error) {
 	if err != nil {
 		return nil, err
 	}

@@ -10,7 +10,7 @@ import (
 )
 
 func init() {
-	var o workspace.GCOptions
+	o := workspace.GCOptions{ShowProgress: true}
 	cmd := &cobra.Command{
 		Use:   "gc [--dry-run]",
 		Short: "Empty the trash, and forget deleted workspaces",

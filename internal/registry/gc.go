@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/tree"
+	"github.com/vrift/vrift/internal/progress"
 )
 
 // Collection is what Collect did, or would do.
@@ -22,7 +22,7 @@ var errDryRun = errors.New("dry run")
 
 // Collect empties the trash and forgets workspaces that no longer exist. It
 // goes on past a directory that it cannot delete, and tries that again next time.
-func (r Registry) Collect(dryRun bool) (Collection, error) {
+func (r Registry) Collect(dryRun bool, meter *progress.Meter) (Collection, error) {
 	lock, err := lockFile(filepath.Join(r.dir, "rift-gc.lock"), unix.LOCK_EX)
 	if err != nil {
 		return Collection{}, err
@@ -48,12 +48,12 @@ func (r Registry) Collect(dryRun bool) (Collection, error) {
 	}
 	// Deleting takes long, so the registry is not locked meanwhile.
 	var failures []error
-	erase := func(dir string) bool {
+	remove := func(dir string) bool {
 		if gone(dir) {
 			return true
 		}
 		if !dryRun {
-			if err := tree.RemoveAll(dir); err != nil {
+			if err := erase(dir, meter); err != nil {
 				failures = append(failures, fmt.Errorf("delete %s: %w", dir, err))
 				return false
 			}
@@ -62,11 +62,11 @@ func (r Registry) Collect(dryRun bool) (Collection, error) {
 		return true
 	}
 	for claim, dir := range claims {
-		if erase(dir) && !dryRun {
+		if remove(dir) && !dryRun {
 			_ = os.Remove(claim)
 		}
 	}
-	doomed = slices.DeleteFunc(doomed, func(dir string) bool { return !erase(dir) })
+	doomed = slices.DeleteFunc(doomed, func(dir string) bool { return !remove(dir) })
 	if !dryRun && len(doomed) > 0 {
 		failures = append(failures, r.update(func(t *txn) error { return t.forgetTrash(doomed) }))
 	}

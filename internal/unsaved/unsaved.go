@@ -21,10 +21,11 @@ const clockSlack = 20 * time.Millisecond
 
 // Find describes, in a phrase for each kind, what the workspace fork holds and
 // the workspace at survivor does not. Build outputs are not work.
-func Find(ctx context.Context, fork registry.Record, survivor string) ([]string, error) {
+func Find(ctx context.Context, store *cas.Store, fork registry.Record, survivor string) ([]string, error) {
 	var files, refs []string
 	var err error
-	if _, repoErr := gitrepo.Open(fork.Path); repoErr == nil {
+	_, repoErr := gitrepo.Open(fork.Path)
+	if repoErr == nil {
 		files, err = gitrepo.Uncommitted(ctx, fork.Path)
 		if err == nil {
 			refs, err = gitrepo.Unshared(ctx, fork.Path, survivor)
@@ -35,6 +36,9 @@ func Find(ctx context.Context, fork registry.Record, survivor string) ([]string,
 	files = slices.DeleteFunc(files, func(rel string) bool {
 		return preserved(filepath.Join(fork.Path, rel), filepath.Join(survivor, rel))
 	})
+	// In a repository, bindings are what Git ignores. Elsewhere they may be all there is.
+	virtual, virtualErr := virtualChanges(store, fork, survivor, repoErr != nil)
+	files = append(files, virtual...)
 	var found []string
 	if len(files) > 0 {
 		found = append(found, "changes to "+phrase.List(files, 3))
@@ -42,7 +46,7 @@ func Find(ctx context.Context, fork registry.Record, survivor string) ([]string,
 	if len(refs) > 0 {
 		found = append(found, "commits on "+phrase.List(refs, 3))
 	}
-	return found, err
+	return found, errors.Join(err, virtualErr)
 }
 
 // modifiedSinceCreation stands in for `git status`. A fork's files start with

@@ -1,0 +1,46 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vrift/vrift/workspace"
+)
+
+func init() {
+	o := workspace.CreateOptions{HookOutput: os.Stderr, ShowProgress: true}
+	cmd := &cobra.Command{
+		Use:   "create [--name N] [--into DIR] [--hydrate] [--no-hooks] [FROM]",
+		Short: "Fork a workspace, already built",
+		Long: `Make an independent copy of FROM's workspace, and print its path.
+
+Sources, uncommitted changes and the Git repository come along as real files.
+Large Git-ignored directories, such as node_modules, become bindings: they take
+no time or space, and are visible only under "vrift run". Outputs that have the
+parent's path baked in are relocated, or left to be rebuilt.`,
+		Example: `  cd "$(vrift create --name fix-login)" && vrift run npm test
+  vrift create --hydrate --into /mnt/scratch`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: withManager(func(cmd *cobra.Command, m *workspace.Manager, from string) error {
+			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+			defer stop()
+			o.From = from
+			fork, err := m.Create(ctx, o)
+			messages(fork.Notices)
+			if err != nil {
+				return err
+			}
+			return printResult(cmd, fork, func(w io.Writer) { fmt.Fprintln(w, fork.Path) })
+		}),
+	}
+	cmd.Flags().StringVar(&o.Name, "name", "", "the fork's directory `name` (default: made up)")
+	cmd.Flags().StringVar(&o.Into, "into", "", "the `directory` to put it in (default: .rifts/PROJECT beside the source root)")
+	cmd.Flags().BoolVar(&o.Hydrate, "hydrate", false, "make real files in place of bindings")
+	cmd.Flags().BoolVar(&o.NoHooks, "no-hooks", false, "skip the postcreate hooks of .vrift.toml")
+	register(cmd)
+}

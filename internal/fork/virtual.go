@@ -1,0 +1,229 @@
+package fork
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"maps"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/rehome"
+	"github.com/vrift/vrift/internal/relocate"
+	"github.com/vrift/vrift/internal/statindex"
+	"github.com/vrift/vrift/internal/tree"
+	"github.com/vrift/vrift/internal/volume"
+)
+
+// virtualRoot is the name under which the virtual tree is surveyed. All others
+// are relative to the workspace.
+const virtualRoot = "/vrift"
+
+// The files in which a workspace remembers what its last fork found out.
+func indexFile(root string) string { return filepath.Join(root, registry.StateName, "fork", "index") }
+func findingsFile(root string) string {
+	return filepath.Join(root, registry.StateName, "fork", "findings")
+}
+
+// virtual is the part of a fork that lives in the store.
+type virtual struct {
+	*job
+	batch  *cas.Batch
+	parent volume.Snapshot
+
+	tree, bound *tree.Draft
+	torn        []string // the parent's virtual files that were being written
+	rewritten   []string // the stored files that hold the fork's path
+	relink      bool     // Cargo's deliverables are not to be carried over
+	bindings    []string
+}
+
+// capture gathers all that the fork will have by reference, and relocates it.
+func (v *virtual) capture() error {
+	earlier, err := relocate.LoadFindings(findingsFile(v.From))
+	if err != nil {
+		return err
+	}
+	survey := &relocate.Survey{
+		Move: v.move, Store: v.Store, Crew: v.crew, Progress: v.Progress, Earlier: earlier, Began: v.began,
+	}
+	trees, err := v.store(survey)
+	if err != nil {
+		return err
+	}
+	inherited := v.inherit("")
+	// A binding inside a directory that is stored now becomes a part of it.
+	for _, rel := range slices.Sorted(maps.Keys(trees)) {
+		v.bound.Put(rel, trees[rel])
+	}
+	for rel, e := range inherited {
+		if _, ok := v.bound.Get(rel); !ok {
+			v.bound.Put(rel, e)
+		}
+		trees[rel] = e
+	}
+	trees[virtualRoot] = v.parent.Virtual
+	found, young, err := survey.Run(trees)
+	if err != nil {
+		return err
+	}
+	if !found.Equal(earlier) {
+		_ = found.Save(findingsFile(v.From)) // it only saves time
+	}
+	return errors.Join(v.relocate(v.tree, virtualRoot+"/", found.Files, young), v.relocate(v.bound, "", found.Files, young))
+}
+
+// store puts the planned directories in the store, and returns their entries.
+func (v *virtual) store(survey *relocate.Survey) (map[string]tree.Entry, error) {
+	if len(v.plan.stored) > 0 && !exists(indexFile(v.From), "") {
+		// Of several first forks, one reads everything, and the others use its index.
+		defer awaitTurn(filepath.Dir(indexFile(v.From)))()
+	}
+	index, err := statindex.Load(indexFile(v.From))
+	if err != nil {
+		return nil, err
+	}
+	scanner := statindex.Scanner{
+		Index: index, Root: v.From, Store: v.Store, Batch: v.batch, Crew: v.crew, Progress: v.Progress,
+		Read: survey.Saw, LeftOut: v.leftOut,
+	}
+	entries := make([]tree.Entry, len(v.plan.stored))
+	err = v.crew.Each(len(entries), func(i int) (err error) {
+		entries[i], err = scanner.Scan(v.plan.stored[i])
+		return err
+	})
+	if err == nil {
+		err = v.batch.Commit()
+	}
+	if err != nil {
+		return nil, err
+	}
+	_ = index.Save() // it only saves time
+	trees := map[string]tree.Entry{}
+	for i, e := range entries {
+		if e.Mode != 0 {
+			trees[v.plan.stored[i]] = e
+		}
+	}
+	return trees, nil
+}
+
+func (v *virtual) leftOut(rel string, reason error) {
+	switch {
+	case errors.Is(reason, statindex.ErrUnfinished):
+		v.notes.add(unfinished, rel)
+	case errors.Is(reason, statindex.ErrSpecial):
+		v.notes.add(special, rel)
+	default:
+		v.notes.add(forbidden, rel)
+	}
+}
+
+// inherit returns the parent's bindings below the scaffold rel, and deletes
+// from the draft those that a real entry hides.
+func (v *virtual) inherit(rel string) map[string]tree.Entry {
+	kept := map[string]tree.Entry{}
+	for _, e := range v.bound.List(rel) {
+		child := path.Join(rel, e.Name)
+		info, err := os.Lstat(v.source(child))
+		switch {
+		case matches(v.Settings.Skip, child):
+			v.bound.Delete(child)
+		case e.Scaffold && err == nil && info.IsDir():
+			maps.Copy(kept, v.inherit(child))
+		case !e.Scaffold && errors.Is(err, fs.ErrNotExist):
+			kept[child] = e
+		default:
+			v.bound.Delete(child)
+		}
+	}
+	return kept
+}
+
+// relocate fixes the one of the two drafts whose files' names start with prefix.
+func (v *virtual) relocate(draft *tree.Draft, prefix string, files, young []string) error {
+	within := func(names []string) (rels []string) {
+		for _, name := range names {
+			if rel, ok := strings.CutPrefix(name, prefix); ok && !path.IsAbs(rel) {
+				rels = append(rels, rel)
+			}
+		}
+		return rels
+	}
+	report, err := v.move.Apply(v.Store, v.batch, draft, within(files), append(within(young), within(v.torn)...))
+	for _, rel := range within(v.torn) {
+		if draft.Delete(rel) {
+			v.notes.add(unfinished, prefix+rel)
+		}
+	}
+	for _, rel := range report.Rewritten {
+		v.rewritten = append(v.rewritten, prefix+rel)
+		if !strings.HasSuffix(rel, ".d") {
+			v.notes.add(rewritten, prefix+rel)
+		}
+	}
+	for _, rel := range report.Dropped {
+		v.notes.add(dropped, prefix+rel)
+	}
+	v.notes.add(recompiled, report.Crates...)
+	v.relink = v.relink || report.Relink
+	return err
+}
+
+// install gives the fork its volume, and makes real what is not to be bound.
+func (v *virtual) install(ctx context.Context) error {
+	if _, err := v.bound.Write(v.batch); err != nil {
+		return err
+	}
+	findings := relocate.NewFindings(v.Path)
+	findings.Files = v.rewritten
+	exports := map[string]tree.Entry{}
+	for rel, e := range v.boundBelow("") {
+		switch {
+		case v.relink && !e.IsDir() && v.plan.profiles[path.Dir(rel)], !exists(v.dest(path.Dir(rel)), ""):
+			v.bound.Delete(rel)
+		case v.Hydrate || v.hydrated[rel] || matches(v.Settings.Copy, rel):
+			exports[rel] = e
+			v.bound.Delete(rel)
+		default:
+			findings.Trees[rel] = e.Digest
+			v.bindings = append(v.bindings, rel)
+		}
+	}
+	slices.Sort(v.bindings)
+	var s volume.Snapshot
+	var treeErr, boundErr error
+	s.Virtual, treeErr = v.tree.Write(v.batch)
+	s.Bound, boundErr = v.bound.Write(v.batch)
+	if err := errors.Join(treeErr, boundErr, v.batch.Commit()); err != nil {
+		return err
+	}
+	for rel, e := range exports {
+		if err := tree.Export(ctx, v.Store, e, v.dest(rel), v.Progress); err != nil {
+			return err
+		}
+	}
+	if err := volume.Create(v.Dir, v.Store, s); err != nil {
+		return err
+	}
+	// With this, a fork of the fork searches only what has changed since.
+	findings.Trees[virtualRoot] = s.Virtual.Digest
+	return errors.Join(findings.Save(findingsFile(v.Dir)), rehome.Label(v.Dir, v.Store), v.inheritBase())
+}
+
+func (v *virtual) boundBelow(rel string) map[string]tree.Entry {
+	bindings := map[string]tree.Entry{}
+	for _, e := range v.bound.List(rel) {
+		if child := path.Join(rel, e.Name); e.Scaffold {
+			maps.Copy(bindings, v.boundBelow(child))
+		} else {
+			bindings[child] = e
+		}
+	}
+	return bindings
+}

@@ -1,0 +1,35 @@
+package registry
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+
+	"github.com/vrift/vrift/internal/crew"
+	"github.com/vrift/vrift/internal/progress"
+	"github.com/vrift/vrift/internal/tree"
+)
+
+// erase deletes dir. The bulk goes in parallel, counted on meter; whatever
+// resists that, such as a read-only directory, is left to tree.RemoveAll.
+func erase(dir string, meter *progress.Meter) error {
+	if info, err := os.Lstat(dir); err == nil && info.IsDir() {
+		workers := crew.New(context.Background())
+		defer workers.Stop(nil)
+		unlinkFiles(workers, dir, meter)
+	}
+	return tree.RemoveAll(dir)
+}
+
+func unlinkFiles(workers *crew.Crew, dir string, meter *progress.Meter) {
+	entries, _ := os.ReadDir(dir)
+	_ = workers.Each(len(entries), func(i int) error {
+		path := filepath.Join(dir, entries[i].Name())
+		if entries[i].IsDir() {
+			unlinkFiles(workers, path, meter)
+		} else if info, err := entries[i].Info(); err == nil && os.Remove(path) == nil {
+			meter.Add(info.Size())
+		}
+		return nil
+	})
+}

@@ -1,0 +1,53 @@
+package rehome
+
+import (
+	"context"
+	"math"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/crew"
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/relocate"
+	"github.com/vrift/vrift/internal/tree"
+	"github.com/vrift/vrift/internal/volume"
+)
+
+// cargoDir holds Cargo's intermediates in the virtual tree.
+const cargoDir = "cargo"
+
+// LeavePath has Cargo rebuild what holds the path that the workspace at root
+// was moved or copied from. Unlike target/, those files are out of the user's
+// sight; and unlike the user's own virtual files, they can be made again.
+func LeavePath(root, former string, store *cas.Store) error {
+	vol, err := volume.Open(root, store)
+	if err != nil {
+		return err
+	}
+	defer vol.Close()
+	built, err := vol.Entry(volume.Virtual, cargoDir)
+	if errcode.Of(err) == errcode.NotFound {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	survey := relocate.Survey{
+		Move: relocate.NewMove(root, former), Store: store, Crew: crew.New(context.Background()), Began: math.MaxInt64,
+	}
+	defer survey.Crew.Stop(nil)
+	found, _, err := survey.Run(map[string]tree.Entry{"": built})
+	if err != nil || len(found.Files) == 0 {
+		return err
+	}
+	batch, draft := store.NewBatch(), tree.NewDraft(store, built)
+	defer batch.Discard()
+	if _, err = survey.Move.Apply(store, batch, draft, found.Files, nil); err == nil {
+		built, err = draft.Write(batch)
+	}
+	if err == nil {
+		err = batch.Commit()
+	}
+	if err != nil {
+		return err
+	}
+	return vol.Graft(volume.Virtual, cargoDir, built)
+}

@@ -1,0 +1,110 @@
+package workspace
+
+import (
+	"context"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/vrift/vrift/internal/config"
+	"github.com/vrift/vrift/internal/fork"
+	"github.com/vrift/vrift/internal/progress"
+)
+
+// CreateOptions are the arguments of Create.
+type CreateOptions struct {
+	From string `json:"from"`
+	Name string `json:"name"` // made up if empty
+	// Into is the directory that will hold the fork. The default is
+	// .rifts/<name of the source root>, beside the source root.
+	Into    string `json:"into"`
+	Hydrate bool   `json:"hydrate"` // make real files in place of bindings
+	NoHooks bool   `json:"no_hooks"`
+
+	// HookOutput receives what hooks print. If it is nil, only a failing
+	// hook's last lines are kept, in the error.
+	HookOutput io.Writer `json:"-"`
+	// ShowProgress counts files on standard error, if that is a terminal.
+	ShowProgress bool `json:"-"`
+}
+
+// Fork is the result of Create.
+type Fork struct {
+	Workspace
+	Bindings []string `json:"bindings"`          // relative paths that are visible only under `vrift run`
+	Notices  []string `json:"notices,omitempty"` // for the user, one line each
+}
+
+// Create forks the workspace that From belongs to, with its uncommitted changes
+// and its build outputs, and runs the postcreate hooks. If a hook fails, the
+// fork stays, and is returned along with an error of the code "hook_failed".
+func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
+	parent, err := m.resolve(o.From)
+	if err != nil {
+		return Fork{}, err
+	}
+	settings, err := config.Load(parent.Path)
+	if err != nil {
+		return Fork{}, err
+	}
+	if o.NoHooks {
+		settings.Hooks = config.Hooks{}
+	}
+	if err := checkHooks(settings.Hooks, parent.Path); err != nil {
+		return Fork{}, err
+	}
+	notices, err := m.settle(parent.Path, "")
+	if err != nil {
+		return Fork{}, err
+	}
+	store, err := m.home.Store()
+	if err == nil && o.Into != "" {
+		o.Into, err = absolute(o.Into)
+	}
+	if err != nil {
+		return Fork{}, err
+	}
+	staged, err := m.registry.Stage(parent, o.Name, o.Into)
+	if err != nil {
+		return Fork{}, err
+	}
+	defer staged.Discard()
+
+	meter := meterIf(o.ShowProgress, "forking")
+	made, err := fork.Make(ctx, fork.Options{
+		From: parent.Path, Aliases: aliases(parent.Path, o.From), Dir: staged.Dir, Path: staged.Path,
+		Store: store, Settings: settings.Fork, Hydrate: o.Hydrate, Progress: meter,
+		Private: []string{m.home.Dir, m.home.CASRoot},
+	})
+	meter.Stop()
+	if err == nil {
+		err = staged.Commit()
+	}
+	if err != nil {
+		return Fork{}, err
+	}
+	result := Fork{Workspace(staged.Record), append([]string{}, made.Bindings...), append(notices, made.Notices...)}
+	return result, runHooks(ctx, settings.Hooks, Workspace(parent), result.Workspace, o.HookOutput)
+}
+
+func meterIf(wanted bool, label string) *progress.Meter {
+	if !wanted {
+		return nil
+	}
+	return progress.Start(label)
+}
+
+// aliases returns the other names by which the caller knows root. Some tools,
+// CMake among them, bake in the path as the shell spells it.
+func aliases(root, from string) (names []string) {
+	if !filepath.IsAbs(from) {
+		from = filepath.Join(os.Getenv("PWD"), from)
+	}
+	for dir := filepath.Clean(from); filepath.IsAbs(dir) && dir != "/" && dir != root; dir = filepath.Dir(dir) {
+		if resolved, _ := filepath.EvalSymlinks(dir); resolved == root && !slices.Contains(names, dir) {
+			names = append(names, dir)
+		}
+	}
+	return names
+}
