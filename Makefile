@@ -14,6 +14,7 @@ PARTS := bin/vrift bin/vriftd
 .PHONY: all test demo bench lint lint-go lint-c clean FORCE
 
 -include c/rules.mk
+include bindings/rules.mk
 
 all: $(PARTS)
 
