@@ -1,0 +1,117 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+)
+
+func init() {
+	register("fork", func(b *bench) {
+		forkNodeProject(b)
+		forkCargoProject(b)
+	})
+}
+
+// nodeModules returns a node_modules directory of over 50,000 files. It is a
+// fixture: copy it before changing or linking it.
+func nodeModules(b *bench) string {
+	return filepath.Join(b.fixture("node-modules-1", func(dir string) {
+		check(os.WriteFile(filepath.Join(dir, "package.json"), []byte("{}\n"), 0o644))
+		b.run(dir, "npm", "install", "--ignore-scripts", "--no-audit", "--no-fund", "typescript@5", "eslint@9", "webpack@5",
+			"jest@29", "esbuild@0.25", "lodash@4", "date-fns@4", "rxjs@7", "@mui/icons-material@7")
+	}), "node_modules")
+}
+
+// gitProject makes dir's files a repository with one commit, and a workspace.
+func gitProject(b *bench, dir, ignored string) {
+	check(os.WriteFile(filepath.Join(dir, ".gitignore"), []byte(ignored+"\n"), 0o644))
+	b.run(dir, "sh", "-ec", "git init -q; git add -A; git -c user.name=bench -c user.email=bench@example.com commit -qm start")
+	b.run(dir, "vrift", "init")
+}
+
+func forkOf(b *bench, dir string) string { return strings.TrimSpace(b.run(dir, "vrift", "create")) }
+
+func forkNodeProject(b *bench) {
+	// Linking moves the ctime of every file, so cp has a project of its own.
+	project, twin := b.dir(), b.dir()
+	check(os.WriteFile(filepath.Join(project, "index.js"), []byte(`console.log(require("lodash").sum([1, 2]))`), 0o644))
+	gitProject(b, project, "/node_modules/")
+	b.run(project, "cp", "-a", nodeModules(b), ".")
+	b.run(twin, "cp", "-a", project+"/.", ".")
+	time.Sleep(2 * time.Second) // younger files are read again by every fork
+	files := strings.Count(b.run(project, "find", "node_modules", "-type", "f"), "\n")
+
+	var last string
+	forking := func(name string, from *string) contender {
+		return contender{name: name, run: func() { last = forkOf(b, *from) }, check: func() {
+			got := b.run(last, "vrift", "run", "node", "index.js")
+			require(got == "3\n", "index.js printed %q in the fork", got)
+		}}
+	}
+	copying := func(flags string) contender {
+		return contender{name: "cp " + flags, run: func() { b.run(twin, "cp", flags, ".", b.dir()) }}
+	}
+	first := forking("first fork", &project).wanting(atMost(1))
+	first.before = func() {
+		b.newHome()
+		b.run(project, "sh", "-ec", "rm -r .rift .vrift || true; vrift init")
+	}
+	b.compare(fmt.Sprintf("Forking, node_modules of %d files", files), copying("-a"), first)
+
+	child, tenfold := forkOf(b, project), forkOf(b, project)
+	for i := range 9 {
+		// A file of its own keeps each copy from being the same tree.
+		copyPath := fmt.Sprintf("/vrift/copy%d", i)
+		b.run(tenfold, "vrift", "ingest", nodeModules(b), copyPath)
+		b.run(tenfold, "vrift", "run", "sh", "-c", `echo "$0" > "$0/name"`, copyPath)
+	}
+	tenfold = forkOf(b, tenfold)
+	b.compare("Forking again", copying("-al"),
+		forking("later fork", &project).wanting(timesAsFast(8)),
+		forking("fork of a fork", &child).wanting(atMost(0.05)),
+	)
+	quick := func(name, from string) contender { return contender{name: name, run: func() { forkOf(b, from) }} }
+	b.compareOften("Forking a fork",
+		quick("as it is", child),
+		quick("ten times the virtual files", tenfold).wanting(addsAtMost(2*time.Millisecond)),
+	)
+}
+
+func forkCargoProject(b *bench) {
+	b.newHome()
+	project := b.clone(filepath.Join(b.repo, "bench/testdata/forty"))
+	gitProject(b, project, "/target/")
+	b.run(project, "cargo", "fetch", "--locked")
+	b.run(project, "vrift", "run", "cargo", "build", "--frozen")
+	b.run(project, "vrift", "sync")
+	storage := filepath.Join(filepath.Dir(project), ".rifts", filepath.Base(project))
+	check(os.MkdirAll(storage, 0o755))
+	size := megabytes(b, project, b.home)
+
+	var last string
+	b.compare("Ten forks of the built 40-crate project",
+		contender{name: "the project and its store", unit: "MB", measure: func() float64 { return size }},
+		contender{name: "added by the forks", unit: "MB", target: atMost(0.05), measure: func() float64 {
+			before := megabytes(b, project, b.home, storage)
+			for range 10 {
+				last = forkOf(b, project)
+			}
+			return megabytes(b, project, b.home, storage) - before
+		}},
+		contender{name: "compiled by a fork's first build", unit: "crates", against: "-", target: under(1, "1"), measure: func() float64 {
+			log := b.run(last, "sh", "-c", "vrift run cargo build --frozen 2>&1")
+			b.run(last, "target/debug/forty", "--pattern", "a", "a")
+			return float64(strings.Count(log, "Compiling "))
+		}},
+	)
+}
+
+// megabytes returns the disk space of dirs, counting a linked file once.
+func megabytes(b *bench, dirs ...string) float64 {
+	fields := strings.Fields(b.run(b.scratch, append([]string{"du", "-scB1"}, dirs...)...))
+	return must(strconv.ParseFloat(fields[len(fields)-2], 64)) / 1e6
+}
