@@ -67,7 +67,7 @@ func Make(ctx context.Context, o Options) (Result, error) {
 	v := &virtual{job: j, batch: o.Store.NewBatch()}
 	defer v.batch.Discard()
 
-	err := both(v.snapshotParent, func() error { return j.makePlan(ctx) })
+	err := both(func() error { return both(v.loadIndex, v.snapshotParent) }, func() error { return j.makePlan(ctx) })
 	if err == nil {
 		err = j.makeDirectories()
 	}

@@ -35,6 +35,7 @@ type virtual struct {
 	*job
 	batch  *cas.Batch
 	parent volume.Snapshot
+	index  *statindex.Index
 
 	tree, bound *tree.Draft
 	torn        []string // the parent's virtual files that were being written
@@ -78,18 +79,23 @@ func (v *virtual) capture() error {
 	return errors.Join(v.relocate(v.tree, virtualRoot+"/", found.Files, young), v.relocate(v.bound, "", found.Files, young))
 }
 
+func (v *virtual) loadIndex() (err error) {
+	v.index, err = statindex.Load(indexFile(v.From))
+	return err
+}
+
 // store puts the planned directories in the store, and returns their entries.
 func (v *virtual) store(survey *relocate.Survey) (map[string]tree.Entry, error) {
-	if len(v.plan.stored) > 0 && !exists(indexFile(v.From), "") {
+	var err error
+	if len(v.plan.stored) > 0 && v.index.Empty() {
 		// Of several first forks, one reads everything, and the others use its index.
 		defer awaitTurn(filepath.Dir(indexFile(v.From)))()
-	}
-	index, err := statindex.Load(indexFile(v.From))
-	if err != nil {
-		return nil, err
+		if err = v.loadIndex(); err != nil {
+			return nil, err
+		}
 	}
 	scanner := statindex.Scanner{
-		Index: index, Root: v.From, Store: v.Store, Batch: v.batch, Crew: v.crew, Progress: v.Progress,
+		Index: v.index, Root: v.From, Store: v.Store, Batch: v.batch, Crew: v.crew, Progress: v.Progress,
 		Read: survey.Saw, LeftOut: v.leftOut,
 	}
 	entries := make([]tree.Entry, len(v.plan.stored))
@@ -103,7 +109,7 @@ func (v *virtual) store(survey *relocate.Survey) (map[string]tree.Entry, error) 
 	if err != nil {
 		return nil, err
 	}
-	_ = index.Save() // it only saves time
+	_ = v.index.Save() // it only saves time
 	trees := map[string]tree.Entry{}
 	for i, e := range entries {
 		if e.Mode != 0 {

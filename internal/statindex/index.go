@@ -1,12 +1,16 @@
 // Package statindex stores plain directories in the CAS again and again, and
 // reads only the files that changed in between.
 //
-// An index is a memofile of format version 1, with integers as varints:
+// An index is a memofile of format version 1:
 //
-//	index = node*                      the scanned directories, by their paths
-//	node  = string(name) mode mtime size body stamp count node*
-//	body  = digest | string(target)
-//	stamp = settled device inode size ctime
+//	index    = node*                     the scanned directories, by their paths
+//	node     = string(name) fixed (digest | string(target)) children
+//	fixed    = mode settled mtime size device inode stat-size ctime
+//	children = length node*
+//
+// The fixed fields and the length of children are little-endian, of 32 bits for
+// mode and settled and 64 for the rest. A directory's children are decoded only
+// when a scan enters it, and so in parallel.
 //
 // An index does not pin what it names. It relies on one rule of the store: a
 // directory object is there only if all below it is.
@@ -41,6 +45,7 @@ type node struct {
 	tree.Entry
 	stamp    stamp
 	children []node // sorted by name
+	encoded  []byte // the children, until they are decoded
 }
 
 // stamp, with the Entry's time, tells whether a file is still as it was read.
@@ -54,17 +59,15 @@ type stamp struct {
 func Load(path string) (*Index, error) {
 	x := &Index{path: path, previous: map[string]*node{}, scanned: map[string]*node{}}
 	body, err := memofile.Read(path, formatVersion)
-	r := wire.NewReader(body)
-	for r.More() {
-		n := &node{}
-		n.decode(r, len(body))
-		x.previous[n.Name] = n
-	}
-	if r.Failed() {
-		clear(x.previous)
+	nodes, _ := decode(body)
+	for i := range nodes {
+		x.previous[nodes[i].Name] = &nodes[i]
 	}
 	return x, err
 }
+
+// Empty reports whether the index knows of no earlier scan.
+func (x *Index) Empty() bool { return len(x.previous) == 0 }
 
 // Save writes what was scanned since Load, and forgets the rest. Call it only
 // once the scans' batch is committed.
@@ -79,41 +82,77 @@ func (x *Index) Save() error {
 	return memofile.Write(x.path, formatVersion, body)
 }
 
+const fixedSize = 56
+
+var order = binary.LittleEndian
+
 func (n *node) encode(out []byte) []byte {
+	var settled uint64
+	if n.stamp.settled {
+		settled = 1
+	}
 	out = wire.AppendString(out, n.Name)
-	out = binary.AppendUvarint(out, uint64(n.Mode))
-	out = binary.AppendVarint(out, n.Mtime)
-	out = binary.AppendVarint(out, n.Size)
+	for _, v := range [...]uint64{
+		uint64(n.Mode) | settled<<32, uint64(n.Mtime), uint64(n.Size),
+		n.stamp.device, n.stamp.inode, n.stamp.size, uint64(n.stamp.ctime),
+	} {
+		out = order.AppendUint64(out, v)
+	}
 	if n.IsSymlink() {
 		out = wire.AppendString(out, n.Target)
 	} else {
 		out = append(out, n.Digest[:]...)
 	}
-	var settled uint64
-	if n.stamp.settled {
-		settled = 1
-	}
-	for _, v := range [...]uint64{settled, n.stamp.device, n.stamp.inode, n.stamp.size} {
-		out = binary.AppendUvarint(out, v)
-	}
-	out = binary.AppendVarint(out, n.stamp.ctime)
-	out = binary.AppendUvarint(out, uint64(len(n.children)))
+	start := len(out) + 8
+	out = append(order.AppendUint64(out, 0), n.encoded...)
 	for i := range n.children {
 		out = n.children[i].encode(out)
 	}
+	order.PutUint64(out[start-8:], uint64(len(out)-start))
 	return out
 }
 
-func (n *node) decode(r *wire.Reader, limit int) {
-	n.Entry = tree.Entry{Name: r.String(), Mode: uint32(r.Uint()), Mtime: r.Int(), Size: r.Int()}
+// decode returns the nodes in data, and whether it was well formed.
+func decode(data []byte) ([]node, bool) {
+	var count int
+	for r, n := wire.NewReader(data), (node{}); r.More(); count++ {
+		if n.decode(r); r.Failed() {
+			return nil, false
+		}
+	}
+	nodes, r := make([]node, count), wire.NewReader(data)
+	for i := range nodes {
+		nodes[i].Name = string(nodes[i].decode(r))
+	}
+	return nodes, true
+}
+
+// decode sets all but the name, which it returns.
+func (n *node) decode(r *wire.Reader) (name []byte) {
+	name = r.Bytes(int(r.Uint()))
+	b := r.Bytes(fixedSize)
+	if len(b) < fixedSize {
+		return nil
+	}
+	n.Mode, n.Mtime, n.Size = order.Uint32(b), int64(order.Uint64(b[8:])), int64(order.Uint64(b[16:]))
+	n.stamp = stamp{b[4] != 0, order.Uint64(b[24:]), order.Uint64(b[32:]), order.Uint64(b[40:]), int64(order.Uint64(b[48:]))}
 	if n.IsSymlink() {
 		n.Target = r.String()
 	} else {
 		copy(n.Digest[:], r.Bytes(len(n.Digest)))
 	}
-	n.stamp = stamp{settled: r.Uint() != 0, device: r.Uint(), inode: r.Uint(), size: r.Uint(), ctime: r.Int()}
-	n.children = make([]node, min(r.Uint(), uint64(limit)))
-	for i := range n.children {
-		n.children[i].decode(r, limit)
+	if length := r.Bytes(8); len(length) == 8 {
+		n.encoded = r.Bytes(int(order.Uint64(length)))
 	}
+	return name
+}
+
+// expand decodes n's children, and reports whether they were intact.
+func (n *node) expand() (intact bool) {
+	if len(n.encoded) == 0 {
+		return true
+	}
+	n.children, intact = decode(n.encoded)
+	n.encoded = nil
+	return intact
 }

@@ -148,7 +148,7 @@ func (s scan) directory(parent rawfile.File, name, rel string, n *node, sameName
 		return err
 	}
 	var changed atomic.Bool
-	if sameNames {
+	if n.expand() && sameNames {
 		defer dir.Close()
 	} else {
 		listing := os.NewFile(uintptr(dir), name)
