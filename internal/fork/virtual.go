@@ -96,7 +96,7 @@ func (v *virtual) store(survey *relocate.Survey) (map[string]tree.Entry, error) 
 	}
 	scanner := statindex.Scanner{
 		Index: v.index, Root: v.From, Store: v.Store, Batch: v.batch, Crew: v.crew, Progress: v.Progress,
-		Read: survey.Saw, LeftOut: v.leftOut,
+		Read: survey.Saw, Listed: survey.SawDirectory, LeftOut: v.leftOut,
 	}
 	entries := make([]tree.Entry, len(v.plan.stored))
 	err = v.crew.Each(len(entries), func(i int) (err error) {

@@ -9,9 +9,9 @@ import (
 	"github.com/vrift/vrift/internal/rawfile"
 )
 
-// HasWriter reports whether the kernel knows of a process that has f open for
+// hasWriter reports whether the kernel knows of a process that has f open for
 // writing. f itself must be open for reading only.
-func HasWriter(f rawfile.File) bool {
+func hasWriter(f rawfile.File) bool {
 	// If a writer came in the instant that the lease is held, the kernel would
 	// send SIGIO, which kills a program that embeds this package. SIGURG does not.
 	_, _ = unix.FcntlInt(uintptr(f), unix.F_SETSIG, int(unix.SIGURG))
@@ -26,5 +26,5 @@ func HasWriter(f rawfile.File) bool {
 // that a build is still writing, as opposed to, say, the database of an idle
 // server. A copy of it would be incomplete, yet look up to date.
 func Unfinished(f rawfile.File, mtime int64) bool {
-	return time.Since(time.Unix(0, mtime)) < 10*time.Minute && HasWriter(f)
+	return time.Since(time.Unix(0, mtime)) < 10*time.Minute && hasWriter(f)
 }

@@ -40,14 +40,17 @@ type File struct {
 // maxText is the size of the largest file that is rewritten.
 const maxText = 256 << 20
 
+// absoluteGitLink starts a .git file that leads to the same repository from anywhere.
+const absoluteGitLink = "gitdir: /"
+
 // Judge decides what becomes of f.
 func (m Move) Judge(f File) (Fix, error) {
 	if m.exempt(f.Path) {
 		return Fix{}, nil
 	}
 	if path.Base(f.Path) == ".git" { // a link to a repository that the fork must not share
-		head := make([]byte, len("gitdir: /"))
-		if n, _ := f.ReadAt(head, 0); string(head[:n]) == "gitdir: /" {
+		head := make([]byte, len(absoluteGitLink))
+		if n, _ := f.ReadAt(head, 0); string(head[:n]) == absoluteGitLink {
 			return Fix{Action: Drop}, nil
 		}
 	}

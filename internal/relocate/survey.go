@@ -1,6 +1,7 @@
 package relocate
 
 import (
+	"bytes"
 	"encoding/binary"
 	"maps"
 	"path"
@@ -81,17 +82,38 @@ type Survey struct {
 	// Began is when the trees' capture began, by the clock that stamps files.
 	Began int64
 
-	clean sync.Map // the digests of content without the path
 	mu    sync.Mutex
+	clean map[cas.Digest]bool // files and directories in which there is nothing to find
 	files []string
 	young []string
 }
 
 // Saw spares the survey reading a file whose content the caller has at hand.
+// Like SawDirectory, it is for before Run.
 func (s *Survey) Saw(d cas.Digest, content []byte) {
-	if !s.Move.Mentions(content) {
-		s.clean.Store(d, nil)
+	if !s.Move.Mentions(content) && !bytes.HasPrefix(content, []byte(absoluteGitLink)) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.markClean(d)
 	}
+}
+
+// SawDirectory spares the survey entering a directory of which it saw all.
+func (s *Survey) SawDirectory(d cas.Digest, entries []tree.Entry) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !slices.ContainsFunc(entries, func(e tree.Entry) bool {
+		return e.Mtime >= s.Began || s.Move.Target(e.Target) != e.Target || !e.IsSymlink() && !s.clean[e.Digest]
+	}) {
+		s.markClean(d)
+	}
+}
+
+func (s *Survey) markClean(d cas.Digest) {
+	if s.clean == nil {
+		s.clean = map[cas.Digest]bool{}
+	}
+	s.clean[d] = true
 }
 
 // Run surveys trees. It also returns the files that were written after Began.
@@ -128,14 +150,12 @@ func (s *Survey) visit(name string, e tree.Entry, earlier cas.Digest) error {
 		if s.Move.Target(e.Target) != e.Target {
 			s.note(&s.files, name)
 		}
+	case s.clean[e.Digest]:
 	case e.Digest == earlier:
 		s.carryOver(name)
 	case e.IsDir():
 		return s.directory(name, e, earlier)
 	default:
-		if _, clean := s.clean.Load(e.Digest); clean && e.Name != ".git" {
-			return nil
-		}
 		s.Progress.Add(e.Size)
 		fix, err := s.Move.judgeStored(s.Store, name, e)
 		if fix.Action != Keep {

@@ -2,7 +2,6 @@ package statindex
 
 import (
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -44,6 +43,8 @@ type Scanner struct {
 	Progress *progress.Meter
 	// Read sees the content of the smaller files that had to be read.
 	Read func(d cas.Digest, content []byte)
+	// Listed, if set, sees each new directory object, after all that is in it.
+	Listed func(d cas.Digest, entries []tree.Entry)
 	// LeftOut is told of every name that exists and is not in the tree.
 	LeftOut func(rel string, reason error)
 }
@@ -174,7 +175,9 @@ func (s scan) directory(parent rawfile.File, name, rel string, n *node, sameName
 				entries = append(entries, e)
 			}
 		}
-		n.Entry, err = tree.Write(s.Batch, n.Entry, entries)
+		if n.Entry, err = tree.Write(s.Batch, n.Entry, entries); err == nil && s.Listed != nil {
+			s.Listed(n.Digest, entries)
+		}
 	}
 	if err != nil && !errors.As(err, &fatal{}) {
 		return fatal{err}
@@ -213,20 +216,21 @@ func (s scan) file(dir rawfile.File, name string, n *node) error {
 		return err
 	}
 	defer f.Close()
-	if plaincopy.HasWriter(f) {
-		if plaincopy.Unfinished(f, n.Mtime) {
-			return ErrUnfinished
-		}
-		n.stamp.settled = false // a write through a shared mapping need not move the times
+	// This also keeps out of the index a file that is being changed through a
+	// shared mapping, whose times move only once for each write-back.
+	if plaincopy.Unfinished(f, n.Mtime) {
+		return ErrUnfinished
 	}
 	buffer := buffers.Get().(*[bufferSize]byte)
 	defer buffers.Put(buffer)
-	switch length, readErr := f.ReadAt(buffer[:], 0); {
-	case errors.Is(readErr, io.EOF):
+	// Asking for one byte too many finds the end without a second call.
+	length, readErr := unix.Pread(int(f), buffer[:min(n.stamp.size+1, bufferSize)], 0)
+	switch {
+	case readErr == nil && uint64(length) == n.stamp.size && length < bufferSize:
 		n.Size = int64(length)
 		n.Digest, err = s.Batch.Add(buffer[:length])
 		s.Read(n.Digest, buffer[:length])
-	case readErr == nil:
+	case readErr == nil || errors.Is(readErr, unix.EINTR):
 		n.Digest, n.Size, err = s.Batch.AddFile(f)
 	default:
 		return readErr
