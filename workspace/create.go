@@ -9,7 +9,9 @@ import (
 
 	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/fork"
+	"github.com/vrift/vrift/internal/gitrepo"
 	"github.com/vrift/vrift/internal/progress"
+	"github.com/vrift/vrift/internal/registry"
 )
 
 // CreateOptions are the arguments of Create.
@@ -70,6 +72,10 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 		return Fork{}, err
 	}
 	defer staged.Discard()
+	// The source root may be a submodule, or a part of a work tree.
+	if storage := filepath.Dir(filepath.Dir(staged.Path)); filepath.Base(storage) == registry.StorageName {
+		_ = gitrepo.Exclude(filepath.Dir(storage), registry.StorageName)
+	}
 
 	meter := meterIf(o.ShowProgress, "forking")
 	made, err := fork.Make(ctx, fork.Options{

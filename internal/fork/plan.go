@@ -109,7 +109,7 @@ func (p *planner) directory(rel string, s scope) error {
 	if rel != "" {
 		p.plan.dirs = append(p.plan.dirs, rel)
 	}
-	for _, e := range without(entries, ".rifts") {
+	for _, e := range without(entries, registry.StorageName) {
 		if err := p.entry(path.Join(rel, e.Name()), e, s); err != nil {
 			return err
 		}

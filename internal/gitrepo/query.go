@@ -49,7 +49,18 @@ func paths(ctx context.Context, dir string, args ...string) ([]string, error) {
 // Ignored lists what Git ignores below dir, relative to it. A directory that is
 // ignored whole, and holds nothing tracked, is one entry that ends in a slash.
 func Ignored(ctx context.Context, dir string) ([]string, error) {
-	return paths(ctx, dir, "ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")
+	listed, err := paths(ctx, dir, "ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")
+	slices.Sort(listed)
+	var ignored []string
+	for i, name := range listed {
+		// Git also lists a directory that merely holds an ignored one, such as a new
+		// package with nothing but its node_modules. Sources may yet be put there.
+		inside := func(j int) bool { return j < len(listed) && strings.HasPrefix(listed[j], name) }
+		if !strings.HasSuffix(name, "/") || !inside(i+1) || !strings.HasSuffix(listed[i+1], "/") || inside(i+2) {
+			ignored = append(ignored, name)
+		}
+	}
+	return ignored, err
 }
 
 // Tracked lists the files in the index that are below dir, relative to it.

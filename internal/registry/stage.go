@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	storageName = ".rifts"
+	// StorageName is the directory beside a source root that holds its forks.
+	StorageName = ".rifts"
 	stagePrefix = ".new-"
 	// maxName leaves room for the ULID that the trash puts in front of a name.
 	maxName = 200
@@ -93,7 +94,7 @@ func (r Registry) storage(parent Record, into string) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		into = filepath.Join(filepath.Dir(root.Path), storageName, filepath.Base(root.Path))
+		into = filepath.Join(filepath.Dir(root.Path), StorageName, filepath.Base(root.Path))
 	}
 	into = resolveExisting(into)
 	if Within(parent.Path, into) {
