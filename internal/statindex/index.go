@@ -46,6 +46,8 @@ type node struct {
 	stamp    stamp
 	children []node // sorted by name
 	encoded  []byte // the children, until they are decoded
+
+	unfinished bool // in this scan; not saved
 }
 
 // stamp, with the Entry's time, tells whether a file is still as it was read.

@@ -47,6 +47,8 @@ type Scanner struct {
 	Listed func(d cas.Digest, entries []tree.Entry)
 	// LeftOut is told of every name that exists and is not in the tree.
 	LeftOut func(rel string, reason error)
+	// Skip, if set, leaves a name out before it is read.
+	Skip func(rel string, isDir bool) bool
 }
 
 // Scan stages the directory or file rel in Batch and returns its entry, which
@@ -67,6 +69,9 @@ func (s *Scanner) Scan(rel string) (tree.Entry, error) {
 }
 
 func (s *Scanner) stored(n *node) bool {
+	if s.Batch == nil {
+		return true // a listing relies on no object
+	}
 	if n.IsDir() {
 		return s.Store.Verify(n.Digest) == nil
 	}
@@ -84,6 +89,9 @@ func (s scan) visit(dir rawfile.File, name, parent string, n *node, depth int) (
 	before, stampBefore := n.Entry, n.stamp
 	var st unix.Stat_t
 	err := unix.Fstatat(int(dir), name, &st, unix.AT_SYMLINK_NOFOLLOW)
+	if err == nil && s.Skip != nil && s.Skip(path.Join(parent, n.Name), st.Mode&unix.S_IFMT == unix.S_IFDIR) {
+		err = unix.ENOENT
+	}
 	if err == nil {
 		// The stamp is taken before the content is read, so a change in between is seen next time.
 		now := stamp{settled: true, device: st.Dev, inode: st.Ino, size: uint64(st.Size), ctime: st.Ctim.Nano()}
@@ -168,7 +176,7 @@ func (s scan) directory(parent rawfile.File, name, rel string, n *node, sameName
 		}
 		return err
 	})
-	if err == nil && changed.Load() {
+	if err == nil && changed.Load() && s.Batch != nil {
 		entries := make([]tree.Entry, 0, len(n.children))
 		for i := range n.children {
 			if e := n.children[i].Entry; e.Mode != 0 {
@@ -218,8 +226,15 @@ func (s scan) file(dir rawfile.File, name string, n *node) error {
 	defer f.Close()
 	// This also keeps out of the index a file that is being changed through a
 	// shared mapping, whose times move only once for each write-back.
-	if plaincopy.Unfinished(f, n.Mtime) {
-		return ErrUnfinished
+	if n.unfinished = plaincopy.Unfinished(f, n.Mtime); n.unfinished {
+		if n.stamp.settled = false; s.Batch != nil {
+			return ErrUnfinished
+		}
+	}
+	if s.Batch == nil {
+		n.Digest, n.Size, err = cas.SumFile(f)
+		s.Progress.Add(n.Size)
+		return err
 	}
 	buffer := buffers.Get().(*[bufferSize]byte)
 	defer buffers.Put(buffer)
