@@ -1,0 +1,192 @@
+// Package history publishes whole built states of a workspace as commits, and
+// checks them out again.
+//
+// A commit is a commit of the project's catalog that sets one chunk, which
+// names two trees in the store. Branches are the catalog's branches. The order
+// of writes is objects, then catalog, then the workspace's note of its base.
+package history
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/user"
+	"path/filepath"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/catalog"
+	"github.com/vrift/vrift/internal/config"
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/filelock"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/records"
+	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/volume"
+	"github.com/vrift/vrift/internal/worktree"
+	"github.com/vrift/vrift/workspace"
+)
+
+// The failures of history.
+const (
+	InvalidRef       errcode.Code = "invalid_ref"
+	NothingToPublish errcode.Code = "nothing_to_publish"
+	RebaseRequired   errcode.Code = "rebase_required"
+	Conflict         errcode.Code = "conflict"
+	ProtectedBranch  errcode.Code = "protected_branch"
+	NotOwner         errcode.Code = "not_owner"
+	SourceRoot       errcode.Code = "source_root"
+	Declined         errcode.Code = "declined"
+)
+
+// Project is a project's history, as seen from one of its workspaces.
+type Project struct {
+	// Notices gathers what the user should be told, a line each.
+	Notices []string
+
+	home     home.Home
+	store    *cas.Store
+	registry registry.Registry
+	here     registry.Record // the workspace
+	source   registry.Record // its source root
+	settings config.History  // the source root's, for what concerns the whole project
+	db       *catalog.DB
+	book     *records.Book
+}
+
+// CatalogPath returns where a source root keeps its project's catalog.
+func CatalogPath(root string) string { return filepath.Join(root, registry.StateName, "catalog.db") }
+
+// Open opens the project of a workspace.
+func Open(h home.Home, here workspace.Workspace) (*Project, error) {
+	p := &Project{home: h, registry: registry.At(h.Dir), here: registry.Record(here)}
+	var err error
+	if p.source, err = p.registry.Root(p.here); err != nil {
+		return nil, err
+	}
+	if p.store, err = h.Store(); err != nil {
+		return nil, err
+	}
+	settings, err := config.Load(p.source.Path)
+	if err != nil {
+		return nil, err
+	}
+	p.settings = settings.History
+	if err := p.openCatalog(); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func (p *Project) openCatalog() (err error) {
+	path := CatalogPath(p.source.Path)
+	if _, err := os.Stat(filepath.Join(p.source.Path, registry.MarkerName)); err != nil {
+		return errcode.New(errcode.NotFound,
+			"the project's history is in its source root %s, which is not there; if it was moved, run `vrift init` in it", p.source.Path)
+	}
+	if _, err := os.Lstat(path); err != nil {
+		// Made by anyone else, it would lock the owner out.
+		if err := checkOwner(p.source); err != nil {
+			return err
+		}
+	}
+	if p.db, err = catalog.Open(path); err != nil {
+		return err
+	}
+	if p.book, err = records.Open(p.db, p.source.Path, maxRuns(p.settings)); err != nil {
+		return errors.Join(err, p.db.Close())
+	}
+	return nil
+}
+
+// Close releases the catalog.
+func (p *Project) Close() error { return p.db.Close() }
+
+func (p *Project) notice(format string, args ...any) {
+	p.Notices = append(p.Notices, fmt.Sprintf(format, args...))
+}
+
+func describe(ws registry.Record) records.Workspace {
+	return records.Workspace{ID: ws.ID, Name: filepath.Base(ws.Path), Path: ws.Path}
+}
+
+// checkOwner lets only the user who made a workspace change it. Root is no exception.
+func checkOwner(ws registry.Record) error {
+	var st unix.Stat_t
+	if err := unix.Lstat(filepath.Join(ws.Path, registry.MarkerName), &st); err != nil {
+		return fmt.Errorf("the workspace %s: %w", ws.Path, err)
+	}
+	if int(st.Uid) != os.Geteuid() {
+		return errcode.New(NotOwner, "the workspace %s belongs to %s, who alone may use it this way; work in a checkout of your own",
+			ws.Path, userName(int(st.Uid)))
+	}
+	return nil
+}
+
+func userName(uid int) string {
+	if u, err := user.LookupId(strconv.Itoa(uid)); err == nil {
+		return u.Username
+	}
+	return "user " + strconv.Itoa(uid)
+}
+
+// session is a workspace, held against other history commands.
+type session struct {
+	worktree.Workspace
+	record registry.Record
+	base   base
+	lock   *os.File
+}
+
+// enter opens a workspace. Even reading its state writes to its .vrift, so it
+// must be the user's own.
+func (p *Project) enter(ws registry.Record) (*session, error) {
+	if err := checkOwner(ws); err != nil {
+		return nil, err
+	}
+	settings, err := config.Load(ws.Path)
+	if err != nil {
+		return nil, err
+	}
+	var control []string
+	for _, dir := range []string{p.home.Dir, p.home.CASRoot} {
+		if rel, err := filepath.Rel(ws.Path, dir); err == nil && filepath.IsLocal(rel) {
+			control = append(control, rel)
+		}
+	}
+	s := &session{Workspace: worktree.Workspace{Root: ws.Path, Store: p.store}, record: ws}
+	if s.Rules, err = worktree.NewRules(settings.History, control); err != nil {
+		return nil, err
+	}
+	if s.Volume, err = volume.Open(ws.Path, p.store); err != nil {
+		return nil, err
+	}
+	s.lock, err = os.OpenFile(filepath.Join(ws.Path, registry.StateName, "history.lock"), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
+	if err == nil {
+		err = filelock.Lock(s.lock)
+	}
+	if err == nil {
+		s.base, err = p.baseOf(ws)
+	}
+	if err != nil {
+		s.close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// enterHere is enter for the user's own use of a workspace, which puts off its expiry.
+func (p *Project) enterHere() (*session, error) {
+	s, err := p.enter(p.here)
+	if err == nil {
+		markUsed(p.here)
+	}
+	return s, err
+}
+
+func (s *session) close() {
+	_ = s.Volume.Close()
+	_ = s.lock.Close()
+}

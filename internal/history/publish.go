@@ -1,0 +1,137 @@
+package history
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/vrift/vrift/catalog"
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/phrase"
+	"github.com/vrift/vrift/internal/records"
+	"github.com/vrift/vrift/internal/worktree"
+)
+
+const maxMessageBytes = 64 << 10
+
+// PublishOptions are the arguments of Publish.
+type PublishOptions struct {
+	Message    string
+	Branch     string // to publish on and stay on, made if needed; empty for the workspace's
+	AllowEmpty bool
+}
+
+// Publication is the result of Publish.
+type Publication struct {
+	Commit  string   `json:"commit"`
+	Parent  string   `json:"parent"`
+	Branch  string   `json:"branch"`
+	Secrets []string `json:"secrets"` // left out
+}
+
+// Publish commits the workspace's state, if its base is still the branch's
+// head, and makes the commit its base. It changes none of the workspace's files.
+func (p *Project) Publish(ctx context.Context, o PublishOptions) (Publication, error) {
+	if strings.TrimSpace(o.Message) == "" || len(o.Message) > maxMessageBytes || !utf8.ValidString(o.Message) {
+		return Publication{}, errcode.New(errcode.Usage, "a commit needs a message of at most 64 KiB of UTF-8; give one with -m")
+	}
+	s, err := p.enterHere()
+	if err != nil {
+		return Publication{}, err
+	}
+	defer s.close()
+	branch := cmp.Or(o.Branch, s.base.Branch)
+	if _, err := p.checkPublishable(s, branch); err != nil {
+		return Publication{}, err
+	}
+	began := fileClock()
+	before, now, err := s.scan(ctx)
+	if err != nil {
+		return Publication{}, err
+	}
+	secrets := p.noteSecrets(now)
+	if differs, err := worktree.Differs(before, now); err != nil {
+		return Publication{}, err
+	} else if !differs && !o.AllowEmpty {
+		return Publication{}, errcode.New(NothingToPublish, "nothing has changed since @%s; --allow-empty publishes all the same", s.base.Commit)
+	}
+	saved, err := s.save(ctx, before, now, began)
+	if err != nil {
+		return Publication{}, err
+	}
+	if unfinished := leftOut(now, worktree.Unfinished); len(unfinished) > 0 {
+		p.notice("left out, since they were still being written: %s", phrase.List(unfinished, 5))
+	}
+	commit, err := p.commit(s, branch, o.Message, saved)
+	if err != nil {
+		return Publication{}, err
+	}
+	if err := (base{Branch: branch, Commit: commit, State: saved}).write(s.Root); err != nil {
+		return Publication{}, fmt.Errorf("published @%s, but could not note that in the workspace: %w; run `vrift rebase %s`", commit, err, branch)
+	}
+	return Publication{commitRef(commit), commitRef(s.base.Commit), branch, secrets}, nil
+}
+
+// checkPublishable also reports whether the branch exists.
+func (p *Project) checkPublishable(s *session, branch string) (exists bool, err error) {
+	head, err := p.head(branch)
+	switch {
+	case err != nil:
+		return false, err
+	case head == "":
+		return false, p.checkNewBranch(branch)
+	}
+	if err := p.checkUnprotected(branch, "publish on another with `vrift publish --branch NAME`"); err != nil || head == s.base.Commit {
+		return true, err
+	}
+	return true, behind(s, branch)
+}
+
+func behind(s *session, branch string) error {
+	command := "vrift rebase"
+	if branch != s.base.Branch {
+		command += " " + branch
+	}
+	return errcode.New(RebaseRequired,
+		"the branch %s has moved on from @%s; your changes are intact: run `%s`, then publish again", branch, s.base.Commit, command)
+}
+
+// commit is the compare-and-swap of the branch's head.
+func (p *Project) commit(s *session, branch, message string, saved state) (catalog.CommitID, error) {
+	// Runs that ended before this commit are recorded before it.
+	recordErr := p.book.Fold()
+	exists, err := p.checkPublishable(s, branch) // storing may have taken long
+	if err == nil && !exists {
+		if _, err = p.db.CreateBranch(branch, s.base.Commit); errors.As(err, new(*catalog.NameCollisionError)) {
+			err = nil // whoever made it, its head decides
+		}
+	}
+	if err != nil {
+		return "", err
+	}
+	c := published{formatVersion, branch, userName(os.Geteuid()), describe(s.record), saved}
+	body, err := json.Marshal(c)
+	if err != nil {
+		return "", err
+	}
+	commit, err := p.db.Commit(
+		catalog.Declaration{Chunks: []catalog.ChunkDeclaration{{ID: stateChunk, Body: body}}, Message: message},
+		catalog.CommitOptions{Branch: branch, Parent: s.base.Commit, DispatchID: s.record.ID})
+	if errors.Is(err, catalog.ErrHeadMoved) {
+		return "", behind(s, branch)
+	} else if err != nil {
+		return "", err
+	}
+	recordErr = errors.Join(recordErr, p.book.AddCommit(commit.ID, records.Commit{
+		Message: message, Branch: branch, Author: c.Author, Time: commit.Timestamp, Workspace: c.Workspace,
+	}))
+	if recordErr != nil {
+		p.notice("warning: `vrift query` may miss this commit or the latest runs: %v", recordErr)
+	}
+	return commit.ID, p.db.Sync()
+}

@@ -1,0 +1,100 @@
+package history
+
+import (
+	"cmp"
+	"context"
+	"strings"
+
+	"github.com/vrift/vrift/catalog"
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/phrase"
+	"github.com/vrift/vrift/internal/progress"
+	"github.com/vrift/vrift/internal/worktree"
+)
+
+// Rebased is the result of Rebase.
+type Rebased struct {
+	Branch string `json:"branch"`
+	From   string `json:"from"` // the former base
+	Base   string `json:"base"`
+	// Conflicts lists the paths that both sides changed, also with the error Conflict.
+	Conflicts []string `json:"conflicts"`
+}
+
+// Rebase puts the workspace's changes on top of a reference, or if that is
+// empty, of its branch's head. Unless there is a winner, a conflict stops it
+// before anything has changed.
+func (p *Project) Rebase(ctx context.Context, onto string, winner worktree.Side) (Rebased, error) {
+	if winner != worktree.Neither && winner != worktree.Mine && winner != worktree.Theirs {
+		return Rebased{}, errcode.New(errcode.Usage, "--keep takes %q or %q", worktree.Mine, worktree.Theirs)
+	}
+	s, err := p.enterHere()
+	if err != nil {
+		return Rebased{}, err
+	}
+	defer s.close()
+	r, err := p.resolve(cmp.Or(onto, s.base.Branch))
+	switch {
+	case err != nil:
+		return Rebased{}, err
+	case r.workspace != nil:
+		return Rebased{}, errcode.New(InvalidRef, "a workspace cannot be a base; publish it first")
+	case r.commit == catalog.Root && s.base.Commit != catalog.Root:
+		return Rebased{}, errcode.New(InvalidRef, "nothing has been published on %s, so rebasing on it would delete every file", onto)
+	}
+	next := base{Branch: cmp.Or(r.branch, s.base.Branch), Commit: r.commit, State: s.base.State}
+	result := Rebased{next.Branch, commitRef(s.base.Commit), commitRef(next.Commit), []string{}}
+	if next.Commit != s.base.Commit {
+		c, err := p.load(next.Commit)
+		if err == nil {
+			next.State, err = p.localize(c.State, s.Root)
+		}
+		if err == nil {
+			err = p.replay(ctx, s, next.State, winner, &result)
+		}
+		if err != nil {
+			return result, err
+		}
+	}
+	return result, next.write(s.Root)
+}
+
+func (p *Project) replay(ctx context.Context, s *session, theirs state, winner worktree.Side, result *Rebased) error {
+	before, now, err := s.scan(ctx)
+	if err != nil {
+		return err
+	}
+	merge, err := worktree.PlanMerge(before, now, theirs.tree(p.store), winner, isCheckout(s.record))
+	if err != nil {
+		return err
+	}
+	if result.Conflicts = append(result.Conflicts, merge.Conflicts...); len(merge.Conflicts) > 0 {
+		if winner == worktree.Neither {
+			return conflict(s, *result)
+		}
+		p.notice("conflicts settled by keeping %s: %s", winner, phrase.List(merge.Conflicts, 10))
+	}
+	if len(merge.Kept) > 0 {
+		p.notice("kept as they are here, being build directories or left out of commits: %s", phrase.List(merge.Kept, 5))
+	}
+	meter := progress.Start("updating")
+	defer meter.Stop()
+	return s.Apply(ctx, merge, meter)
+}
+
+func conflict(s *session, r Rebased) error {
+	const shown = 100
+	var list strings.Builder
+	for _, path := range r.Conflicts[:min(len(r.Conflicts), shown)] {
+		list.WriteString("  " + worktree.Quote(path) + "\n")
+	}
+	if len(r.Conflicts) > shown {
+		list.WriteString("  and more, which --json lists\n")
+	}
+	if s.base.Commit == catalog.Root {
+		list.WriteString("This workspace is older than the first commit, so every path that differs is a conflict.\n")
+	}
+	return errcode.New(Conflict, "both this workspace and %s have changed:\n%s"+
+		"Nothing was touched. See theirs with `vrift cat %[1]s/PATH`, merge by hand and run `vrift rebase --keep mine`; "+
+		"or drop your version with `--keep theirs`", r.Base, list.String())
+}

@@ -1,0 +1,72 @@
+package history
+
+import (
+	"math"
+	"os"
+	"os/exec"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/config"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/records"
+	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/runlog"
+	"github.com/vrift/vrift/workspace"
+)
+
+func maxRuns(settings config.History) int {
+	if settings.MaxRuns == nil {
+		return records.DefaultMaxRuns
+	}
+	return int(*settings.MaxRuns)
+}
+
+// RecordRun hands the finished run with the given ID in the workspace's log to
+// the project's catalog. It writes one small file and waits for nothing. Call
+// it when nothing more will be started: it marks all descriptors close-on-exec.
+func RecordRun(h home.Home, ws workspace.Workspace, id string) error {
+	here := registry.Record(ws)
+	markUsed(here)
+	source, err := registry.At(h.Dir).Root(here)
+	if err != nil {
+		return err
+	}
+	settings, err := config.Load(source.Path)
+	if err != nil || maxRuns(settings.History) == 0 {
+		return err
+	}
+	b, err := readBase(here.Path)
+	if err != nil {
+		return err
+	}
+	log, err := runlog.Load(here.Path, id)
+	if err != nil {
+		return err
+	}
+	due, err := records.Spool(source.Path, records.NewRun(log, describe(here), b.Branch))
+	if !due {
+		return err
+	}
+	return foldInBackground(source.Path)
+}
+
+// foldInBackground starts a query, since every query folds the spool first. It
+// holds none of the caller's descriptors, so no pipe or lock waits for it.
+func foldInBackground(root string) error {
+	self, err := os.Executable()
+	if err == nil {
+		err = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC)
+	}
+	if err != nil {
+		return err
+	}
+	cmd := exec.Command(self, "query")
+	cmd.Dir, cmd.SysProcAttr = root, &syscall.SysProcAttr{Setsid: true}
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	_ = unix.Setpriority(unix.PRIO_PGRP, cmd.Process.Pid, 10)
+	return cmd.Process.Release()
+}

@@ -1,0 +1,120 @@
+package history
+
+import (
+	"context"
+	"errors"
+	"path"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/crew"
+	"github.com/vrift/vrift/internal/phrase"
+	"github.com/vrift/vrift/internal/progress"
+	"github.com/vrift/vrift/internal/relocate"
+	"github.com/vrift/vrift/internal/tree"
+	"github.com/vrift/vrift/internal/worktree"
+)
+
+// fileClock returns the time that the kernel would give a file written now.
+func fileClock() int64 {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_REALTIME_COARSE, &now) // every kernel has this clock
+	return now.Nano()
+}
+
+// save stores a tree whose scan started at began. It also finds the files that
+// hold the workspace's path, so that a checkout need not search for them.
+func (s *session) save(ctx context.Context, before, now *worktree.Tree, began int64) (state, error) {
+	meter := progress.Start("storing")
+	defer meter.Stop()
+	survey := &relocate.Survey{Move: relocate.NewMove(s.Root+"-moved", s.Root), Store: s.Store, Crew: crew.New(ctx), Began: began}
+	defer survey.Crew.Stop(nil)
+	if err := now.Write(ctx, before, meter, survey.Saw); err != nil {
+		return state{}, err
+	}
+	if s.base.State.Origin == s.Root {
+		earlier, err := tops(before)
+		if err != nil {
+			return state{}, err
+		}
+		survey.Earlier = relocate.NewFindings(s.Root)
+		survey.Earlier.Files = s.base.State.Baked.list()
+		for name, e := range earlier {
+			survey.Earlier.Trees[name] = e.Digest
+		}
+	}
+	trees, err := tops(now)
+	if err != nil {
+		return state{}, err
+	}
+	found, young, err := survey.Run(trees)
+	return state{
+		Files: rootOf(now.Files.Entry), Virtual: rootOf(now.Virtual.Entry), Rules: s.Rules.Fingerprint,
+		Origin: s.Root, Baked: pack(found.Files), Young: pack(young),
+	}, err
+}
+
+// tops returns the top-level entries of a stored tree, and its virtual tree, by path.
+func tops(t *worktree.Tree) (map[string]tree.Entry, error) {
+	children, err := t.Children(t.Files)
+	entries := map[string]tree.Entry{worktree.VirtualRoot: t.Virtual.Entry}
+	for _, n := range children {
+		entries[n.Name] = n.Entry
+	}
+	return entries, err
+}
+
+// localize returns a state as it must be in the directory dir. Outputs with its
+// origin baked in are rewritten, or dropped to be built again, as in a fork.
+func (p *Project) localize(s state, dir string) (state, error) {
+	if s.Origin == dir {
+		return s, nil
+	}
+	move, original := relocate.NewMove(dir, s.Origin), s.tree(p.store)
+	baked := slices.DeleteFunc(s.Baked.list(), func(at string) bool { return !original.IsOutput(at) })
+	batch := p.store.NewBatch()
+	defer batch.Discard()
+	var rewritten, dropped, crates []string
+	fix := func(r root, prefix string) (root, error) {
+		files, young := below(prefix, baked), below(prefix, s.Young.list())
+		if len(files)+len(young) == 0 {
+			return r, nil
+		}
+		draft := tree.NewDraft(p.store, r.entry())
+		report, applyErr := move.Apply(p.store, batch, draft, files, young)
+		for _, rel := range report.Rewritten {
+			rewritten = append(rewritten, prefix+rel)
+		}
+		for _, rel := range report.Dropped {
+			dropped = append(dropped, prefix+rel)
+		}
+		crates = append(crates, report.Crates...)
+		e, err := draft.Write(batch)
+		return rootOf(e), errors.Join(applyErr, err)
+	}
+	local := state{Rules: s.Rules, Origin: dir}
+	var filesErr, virtualErr error
+	local.Files, filesErr = fix(s.Files, "")
+	local.Virtual, virtualErr = fix(s.Virtual, worktree.VirtualRoot+"/")
+	if err := errors.Join(filesErr, virtualErr); err != nil {
+		return state{}, err
+	}
+	slices.Sort(rewritten)
+	local.Baked = pack(rewritten)
+	if again := append(crates, dropped...); len(again) > 0 {
+		p.notice("to be built again, since the path %s is baked in (`stable = true` avoids that): %s", s.Origin, phrase.List(again, 5))
+	}
+	return local, batch.Commit()
+}
+
+// below returns the paths that start with prefix, without it.
+func below(prefix string, all []string) (rels []string) {
+	for _, at := range all {
+		if rel, ok := strings.CutPrefix(at, prefix); ok && !path.IsAbs(rel) {
+			rels = append(rels, rel)
+		}
+	}
+	return rels
+}

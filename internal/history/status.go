@@ -1,0 +1,122 @@
+package history
+
+import (
+	"context"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/vrift/vrift/internal/phrase"
+	"github.com/vrift/vrift/internal/worktree"
+)
+
+// Status is a workspace against its base.
+type Status struct {
+	Ref     string            `json:"ref"` // @COMMIT$WORKSPACE
+	Branch  string            `json:"branch"`
+	Base    string            `json:"base"`
+	Head    string            `json:"head"`   // of the branch; empty if that was deleted
+	Behind  bool              `json:"behind"` // the branch has moved on, so publishing needs a rebase
+	Changes []worktree.Change `json:"changes"`
+	Secrets []string          `json:"secrets"` // the files that publishing leaves out as such
+}
+
+// Status compares the workspace with its base.
+func (p *Project) Status(ctx context.Context) (Status, error) {
+	s, err := p.enterHere()
+	if err != nil {
+		return Status{}, err
+	}
+	defer s.close()
+	status := Status{Ref: commitRef(s.base.Commit) + "$" + p.here.ID, Branch: s.base.Branch, Base: commitRef(s.base.Commit)}
+	head, err := p.head(s.base.Branch)
+	if err != nil {
+		return status, err
+	}
+	if head != "" {
+		status.Head, status.Behind = commitRef(head), head != s.base.Commit
+	}
+	before, now, err := s.scan(ctx)
+	if err != nil {
+		return status, err
+	}
+	status.Secrets = p.noteSecrets(now)
+	status.Changes, err = worktree.Diff(before, now)
+	return status, err
+}
+
+func leftOut(t *worktree.Tree, reason worktree.Reason) []string {
+	found := []string{}
+	for path, why := range t.LeftOut {
+		if why == reason {
+			found = append(found, path)
+		}
+	}
+	slices.Sort(found)
+	return found
+}
+
+func (p *Project) noteSecrets(t *worktree.Tree) []string {
+	secrets := leftOut(t, worktree.Secret)
+	if len(secrets) > 0 {
+		p.notice("left out as secrets: %s (`include` under [history] in .vrift.toml keeps one)", phrase.List(secrets, 5))
+	}
+	return secrets
+}
+
+// Difference is the changes from one tree to another.
+type Difference struct {
+	Changes  []worktree.Change
+	from, to *worktree.Tree
+}
+
+// Diff compares two references. With one, it compares that with the workspace,
+// and with none, the workspace's base. It keeps only what is at or below paths,
+// if any are given.
+func (p *Project) Diff(ctx context.Context, refs, paths []string) (d Difference, err error) {
+	if len(refs) < 2 {
+		s, err := p.enterHere()
+		if err != nil {
+			return d, err
+		}
+		d.from, d.to, err = s.scan(ctx)
+		if s.close(); err != nil {
+			return d, err
+		}
+	}
+	for i, side := range []**worktree.Tree{&d.from, &d.to}[:len(refs)] {
+		if *side, err = p.view(ctx, refs[i]); err != nil {
+			return d, err
+		}
+	}
+	if d.Changes, err = worktree.Diff(d.from, d.to); err != nil || len(paths) == 0 {
+		return d, err
+	}
+	prefixes := make([]string, len(paths))
+	for i, path := range paths {
+		prefixes[i] = p.treePath(path) + "/"
+	}
+	d.Changes = slices.DeleteFunc(d.Changes, func(c worktree.Change) bool {
+		return !slices.ContainsFunc(prefixes, func(prefix string) bool {
+			return strings.HasPrefix(c.Path+"/", prefix) || strings.HasPrefix(c.From+"/", prefix) || prefix == "./" && c.Path[0] != '/'
+		})
+	})
+	return d, nil
+}
+
+// Patch returns one change as a unified diff.
+func (d Difference) Patch(c worktree.Change) (string, error) { return worktree.Patch(d.from, d.to, c) }
+
+// WritePatch writes all changes as a unified diff.
+func (d Difference) WritePatch(w io.Writer) error {
+	for _, c := range d.Changes {
+		patch, err := d.Patch(c)
+		if err == nil {
+			_, err = io.WriteString(w, patch)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
