@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/oklog/ulid/v2"
+
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/records"
@@ -89,6 +91,10 @@ func (p *Project) branch(name string) (Branch, error) {
 }
 
 func (p *Project) checkNewBranch(name string) error {
+	_, notAnID := ulid.ParseStrict(name)
+	if id := catalog.ChunkID(name); notAnID == nil || id == catalog.BranchesRoot || id == catalog.CommitsRoot {
+		return errcode.New(registry.InvalidName, "%q is a name that the catalog keeps for itself; choose another", name)
+	}
 	if !branchName.MatchString(name) || len(name) > maxBranchBytes {
 		return errcode.New(registry.InvalidName,
 			"%.250q cannot name a branch; use up to %d bytes of letters, digits and _ . + -, as in fix/login-2", name, maxBranchBytes)
