@@ -39,7 +39,7 @@ func (w Workspace) Apply(ctx context.Context, m *Merge, meter *progress.Meter) e
 		return err
 	}
 	if a.outputsArrive {
-		if err := a.touchOwnSources(); err != nil {
+		if err := errors.Join(a.touchOwnSources(), a.followTimes("", m.base.Files, m.mine.Files, m.theirs.Files)); err != nil {
 			return err
 		}
 	}
@@ -93,21 +93,48 @@ func (a *applier) dated(s step) (tree.Entry, error) {
 
 func (a *applier) touchOwnSources() error {
 	return compareChildren(a.Store, "", a.base.Files, a.mine.Files, func(c Change) error {
-		if c.New == nil || !c.New.IsRegular() || a.mine.IsOutput(c.Path) {
-			return nil
-		}
-		if err := a.unchanged(c.Path, c.New); err != nil {
+		return a.touch(c.Path, c.New, a.now)
+	})
+}
+
+// followTimes advances the sources that are alike on both sides and newer on
+// theirs. They may have built from an edit that they then undid, and only that
+// time shows their outputs to be stale.
+func (a *applier) followTimes(path string, base, mine, theirs *Node) error {
+	if sameLeaf(mine, theirs) && theirs.Mtime > mine.Mtime {
+		return a.touch(path, mine, theirs.Mtime)
+	}
+	if !base.isDir() || !mine.isDir() || !theirs.isDir() || base.Digest == theirs.Digest || a.mine.region(path).generated {
+		return nil
+	}
+	rows, err := zip(a.Store, base, mine, theirs)
+	if err != nil {
+		return err
+	}
+	for name, row := range rows {
+		if err := a.followTimes(join(path, name), row[0], row[1], row[2]); err != nil {
 			return err
 		}
-		if c.New.Mtime = a.now; !c.New.Plain {
-			return a.Volume.Graft(volume.Bound, c.Path, c.New.Entry)
-		}
-		var st unix.Stat_t
-		full := filepath.Join(a.Root, c.Path)
-		err := errors.Join(plaincopy.SetTime(full, a.now), unix.Lstat(full, &st))
-		c.New.Mtime = st.Mtim.Nano() // as the file system rounds it
+	}
+	return nil
+}
+
+// touch sets the time of one of the workspace's files, if it is a source.
+func (a *applier) touch(path string, n *Node, mtime int64) error {
+	if n == nil || !n.IsRegular() || a.mine.IsOutput(path) {
+		return nil
+	}
+	if err := a.unchanged(path, n); err != nil {
 		return err
-	})
+	}
+	if n.Mtime = mtime; !n.Plain {
+		return a.Volume.Graft(volume.Bound, path, n.Entry)
+	}
+	var st unix.Stat_t
+	full := filepath.Join(a.Root, path)
+	err := errors.Join(plaincopy.SetTime(full, mtime), unix.Lstat(full, &st))
+	n.Mtime = st.Mtim.Nano() // as the file system rounds it
+	return err
 }
 
 // Locate returns the place of a path in a volume.
