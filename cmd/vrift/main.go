@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/inside"
 )
 
 var rootCommand = &cobra.Command{
@@ -35,6 +36,7 @@ func register(cmd *cobra.Command) {
 func registerRaw(cmd *cobra.Command) { rootCommand.AddCommand(cmd) }
 
 func main() {
+	inside.Leave()
 	// Cobra checks flags and arguments before it calls this hook, so whatever
 	// fails earlier is a mistake in the command line.
 	started := false

@@ -21,6 +21,11 @@ const (
 	VirtualSignal = C.VR_VIRTUAL_SIGNAL
 	TagOffset     = C.VR_TAG_OFFSET
 
+	CanReroute     = C.VR_CAN_REROUTE
+	ErrReroute     = C.VR_EREROUTE
+	TrampolineName = C.VR_TRAMPOLINE_NAME
+	LaunchName     = C.VR_LAUNCH_NAME
+
 	AskHello    = C.VR_ASK_HELLO
 	AskClosed   = C.VR_ASK_CLOSED
 	AskShadow   = C.VR_ASK_SHADOW
@@ -29,9 +34,12 @@ const (
 	AskCalendar = C.VR_ASK_CALENDAR
 	AskNext     = C.VR_ASK_NEXT
 	AskFinish   = C.VR_ASK_FINISH
+	AskRoot     = C.VR_ASK_ROOT
+	AskLeave    = C.VR_ASK_LEAVE
 	AskDaemon   = C.VR_ASK_DAEMON
 	AskEscape   = C.VR_ASK_ESCAPE
 
+	ModeOff      = C.VR_MODE_OFF
 	ModeFast     = C.VR_MODE_FAST
 	ModeTrapped  = C.VR_MODE_TRAPPED
 	ModeRecorded = C.VR_MODE_RECORDED
@@ -98,6 +106,14 @@ func Opened(fd int, read func(offset uintptr, into []byte) error) (number, objec
 		return 0, 0
 	}
 	return uint64(o.number), uint64(o.object)
+}
+
+// Launch returns what a run's first process reads.
+func Launch(blocked, ignored uint64, umask int, filter []byte) []byte {
+	head := C.struct_vr_launch{
+		blocked: C.uint64_t(blocked), ignored: C.uint64_t(ignored), umask: C.uint32_t(umask), filter_size: C.uint32_t(len(filter)),
+	}
+	return append(raw(&head), filter...)
 }
 
 // Plan is the head of the trampoline's orders.

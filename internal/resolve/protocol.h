@@ -15,15 +15,35 @@
 
 enum vr_request {
     VR_ASK_HELLO = VR_PROTOCOL << 8, // (struct vr_process *) fills it in
-    VR_ASK_CLOSED,   // () a virtual file that was open for writing is closed
-    VR_ASK_SHADOW,   // (inode) makes a directory or symlink exist in the shadow
+    VR_ASK_CLOSED,                   // () a virtual file that was open for writing is closed
+    VR_ASK_SHADOW,   // (virtual inode number) loads a directory, and makes it exist in the shadow
     VR_ASK_ROUTE,    // (path) returns 1 if executing it needs the trampoline
     VR_ASK_GETENV,   // (name, caller's address)
     VR_ASK_CALENDAR, // ()
-    VR_ASK_NEXT,     // (argv, envp) from the trampoline; returns a descriptor of a struct vr_plan
+    VR_ASK_NEXT,     // (argv, terminals as bits) from the trampoline; returns a plan's descriptor
     VR_ASK_FINISH,   // (wait status, descriptor of the captured output)
+    VR_ASK_ROOT,     // (buffer of PATH_MAX bytes) returns the length of the workspace's path
+    VR_ASK_LEAVE,    // () shows the calling process the real disk
     VR_ASK_DAEMON,   // () starts the daemon, outside the run
     VR_ASK_ESCAPE,   // () returns a socket that starts another supervisor, outside the run
+};
+
+// An execve with this fourth argument fails with VR_EREROUTE if the program
+// needs the trampoline. The caller then executes that, with the arguments
+// VR_TRAMPOLINE_NAME, the program's path, and the program's own arguments.
+#define VR_CAN_REROUTE 0x7672726f757465L
+#define VR_EREROUTE 4000
+#define VR_TRAMPOLINE_NAME "vrift-exec"
+
+// A run's first process is the trampoline with these arguments: VR_LAUNCH_NAME,
+// the number of a socket, and then the same as above. It reads this from the
+// socket, then the filter, and answers with a byte: an errno value, or 0 with
+// the filter's listener attached.
+#define VR_LAUNCH_NAME "vrift-launch"
+struct vr_launch {
+    uint64_t blocked, ignored; // signal sets
+    uint32_t umask;
+    uint32_t filter_size; // in bytes
 };
 
 // Descriptors of files in the shadow that were opened by a virtual path carry

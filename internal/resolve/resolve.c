@@ -50,7 +50,7 @@ static bool only_slashes(const char *rest) {
     return *rest == '\0';
 }
 
-#define IS(name, length, literal)                                                                  \
+#define IS(name, length, literal) \
     ((length) == sizeof(literal) - 1 && memcmp(name, literal, sizeof(literal) - 1) == 0)
 
 static bool stop(struct walk *w, enum vr_kind kind) {
@@ -288,7 +288,8 @@ static bool follow_plain(struct walk *w, size_t parent_length) {
     const char *target = spare;
     size_t space = q->size - w->length - 1;
     long length;
-    if (q->self != NULL && (!strcmp(q->plain, "/proc/self") || !strcmp(q->plain, "/proc/thread-self"))) {
+    if (q->self != NULL &&
+        (!strcmp(q->plain, "/proc/self") || !strcmp(q->plain, "/proc/thread-self"))) {
         length = (long)strlen(target = q->self);
     } else if ((length = vr_sys(SYS_readlinkat, AT_FDCWD, q->plain, spare, space)) <= 0) {
         return append(w, w->rest, strlen(w->rest)) && stop(w, VR_PLAIN);

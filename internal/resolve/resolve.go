@@ -4,16 +4,27 @@ package resolve
 
 /*
 #cgo CFLAGS: -D_GNU_SOURCE -fvisibility=hidden
-#include <stdlib.h>
+#cgo noescape resolve
+#cgo nocallback resolve
 #include "protocol.h"
 
-// Go may not hand C a struct that holds pointers to Go memory.
+// Structs that pass between Go and C may hold no pointers to Go memory.
+struct answer {
+    struct vr_place place;
+    size_t name, rest; // offsets in the buffers
+};
+
 static void resolve(const struct vr_view *view, const struct vr_hot *hot, const struct vr_creds *creds,
                     char *buffers, size_t size, uint32_t start, enum vr_follow follow, const char *self,
-                    struct vr_place *place) {
+                    struct answer *answer) {
     struct vr_query query = {view, hot, creds, buffers, start, follow, *self ? self : NULL,
                              buffers + size, buffers + 2 * size, size};
-    vr_resolve(&query, place);
+    struct vr_place place;
+    vr_resolve(&query, &place);
+    answer->name = place.name ? place.name - buffers : 0;
+    answer->rest = place.rest ? place.rest - buffers : 0;
+    place.name = place.rest = NULL;
+    answer->place = place;
 }
 
 static bool stat_inode(const struct vr_view *view, const struct vr_hot *hot, uint32_t inode, struct stat *st) {
@@ -28,7 +39,6 @@ static bool stat_inode(const struct vr_view *view, const struct vr_hot *hot, uin
 import "C"
 
 import (
-	"bytes"
 	"embed"
 	"strconv"
 	"sync"
@@ -159,7 +169,6 @@ const bufferSize = 4 * unix.PathMax
 type scratch struct {
 	buffers [3 * bufferSize]byte // the path, the plain path, work
 	self    [16]byte
-	place   C.struct_vr_place
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
@@ -179,9 +188,10 @@ func (v *View) Resolve(reader unsafe.Pointer, q Query) Place {
 	if s.self[0] = 0; q.Self != 0 {
 		s.self[len(strconv.AppendInt(s.self[:0], int64(q.Self), 10))] = 0
 	}
+	var answer C.struct_answer
 	C.resolve(&v.c, (*C.struct_vr_hot)(reader), &q.Creds.c, chars(s.buffers[:]), bufferSize,
-		C.uint32_t(q.Start), uint32(q.Follow), chars(s.self[:]), &s.place)
-	c := &s.place
+		C.uint32_t(q.Start), uint32(q.Follow), chars(s.self[:]), &answer)
+	c := &answer.place
 	p := Place{
 		Kind: Kind(c.kind), Last: Last(c.last), Err: unix.Errno(c.error),
 		Slash: bool(c.slash), Rewritten: bool(c.rewritten), Aliased: bool(c.aliased),
@@ -189,10 +199,11 @@ func (v *View) Resolve(reader unsafe.Pointer, q Query) Place {
 	switch p.Kind {
 	case Virtual:
 		p.Dir, p.Inode = manifest.ID(c.dir), manifest.ID(c.inode)
-		p.Name = C.GoStringN(c.name, C.int(c.name_length))
+		p.Name = string(s.buffers[answer.name:][:c.name_length])
 	case Plain, Magic:
-		p.Path, p.Mirror = string(plain[:bytes.IndexByte(plain, 0)]), manifest.ID(c.mirror)
-		p.Rest = C.GoString(c.rest)
+		if p.Path, p.Mirror = unix.ByteSliceToString(plain), manifest.ID(c.mirror); p.Kind == Magic {
+			p.Rest = unix.ByteSliceToString(s.buffers[answer.rest:])
+		}
 	case Unread:
 		p.Inode = manifest.ID(c.inode)
 	case Failed, Damaged, TooLong:
@@ -208,6 +219,13 @@ func (v *View) ByStat(reader unsafe.Pointer, st *unix.Stat_t) (id manifest.ID, o
 	ok = reader == nil ||
 		bool(C.vr_find_by_stat(&v.c, (*C.struct_vr_hot)(reader), (*C.struct_stat)(unsafe.Pointer(st)), &inode, &node))
 	return manifest.ID(inode), ok
+}
+
+// Scaffold returns the one that stands for a real directory, or 0.
+func (v *View) Scaffold(reader unsafe.Pointer, dir string) manifest.ID {
+	var scaffold C.uint32_t
+	C.vr_find_scaffold(&v.c, (*C.struct_vr_hot)(reader), chars(append([]byte(dir), 0)), &scaffold)
+	return manifest.ID(scaffold)
 }
 
 // ByNumber returns the inode with a virtual inode number, or 0.

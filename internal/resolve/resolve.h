@@ -66,11 +66,11 @@ struct vr_place {
     enum vr_kind kind;
     enum vr_last last;
     int error;
-    bool slash;     // the path ends in one
-    bool rewritten; // the kernel cannot follow the caller's path by itself
-    bool aliased;   // reached through /vrift-workspace
-    uint32_t dir;   // holds `name`, if last is VR_LAST_NAME
-    uint32_t inode; // 0 if the name is free
+    bool slash;      // the path ends in one
+    bool rewritten;  // the kernel cannot follow the caller's path by itself
+    bool aliased;    // reached through /vrift-workspace
+    uint32_t dir;    // holds `name`, if last is VR_LAST_NAME
+    uint32_t inode;  // 0 if the name is free
     uint32_t mirror; // of a plain path: its scaffold, or the binding that it hides
     const char *name, *rest;
     uint32_t name_length;

@@ -49,6 +49,9 @@ func (p *Place) Native() bool { return !p.Rewritten && p.Kind != resolve.Virtual
 // Virtual reports whether p is in the virtual tree, be its name taken or free.
 func (p *Place) Virtual() bool { return p.Kind == resolve.Virtual }
 
+// Promoted reports whether p is a virtual file whose content is a CAS object.
+func (p *Place) Promoted() bool { return p.Virtual() && volume.Promoted(p.Node) }
+
 // Real returns a plain place's path for the kernel.
 func (p *Place) Real() string {
 	switch {
@@ -110,6 +113,9 @@ func (h *handle) sealed() bool {
 	return h.status.Mode == unix.S_IFREG|cas.ObjectMode && h.status.Mtim == unix.Timespec{Sec: cas.SealTime}
 }
 
+// IsObject reports whether a link in /proc leads to a CAS object.
+func IsObject(link string) bool { return newHandle(link).sealed() }
+
 // identify returns the place of a handle.
 func (fs *FS) identify(reader unsafe.Pointer, h *handle) Place {
 	p := Place{Link: h.link}
@@ -149,7 +155,12 @@ func (op *Op) locate(reader unsafe.Pointer, path *Path) Place {
 			start.Rewritten = start.Rewritten || rewritten
 			isDir := base.status.Mode&unix.S_IFMT == unix.S_IFDIR
 			switch {
-			case q.Path == "" || start.Kind == resolve.Damaged:
+			case start.Kind == resolve.Damaged:
+				return start
+			case q.Path == "":
+				if isDir && !start.Virtual() && strings.HasPrefix(base.path(), "/") {
+					start.Mirror = op.fs.View.Scaffold(reader, base.path())
+				}
 				return start
 			case start.Virtual():
 				q.Start = start.Inode

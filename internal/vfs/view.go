@@ -45,7 +45,7 @@ func (o Own) Look(name string, follow bool) (info observe.Info, err error) {
 		}
 		info.Mode, info.Size, info.Dev, info.Ino, info.Nlink = st.Mode, st.Size, st.Dev, st.Ino, uint64(st.Nlink) //nolint:unconvert // narrower on arm64
 		info.Mtime, info.Ctime = st.Mtim.Nano(), st.Ctim.Nano()
-		if p.Virtual() && volume.Promoted(p.Node) {
+		if p.Promoted() {
 			info.Digest = p.Node.Digest
 		}
 		if st.Mode&unix.S_IFMT == unix.S_IFLNK {
@@ -87,7 +87,7 @@ func (op *Op) Read(p *Place) (*os.File, error) {
 	switch {
 	case p.found() != nil:
 		return nil, p.found()
-	case p.Virtual() && volume.Promoted(p.Node):
+	case p.Promoted():
 		return op.tx.Object(p.Node)
 	case p.Virtual() && !volume.LivesInShadow(p.Node):
 		return nil, unix.EISDIR

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/filelock"
 	"github.com/vrift/vrift/manifest"
 )
 
@@ -49,8 +50,17 @@ type candidate struct {
 // still the same, it leaves the shadow. A crash anywhere leaves the shadow
 // file, or a manifest that can do without it.
 func (v *Volume) Promote(minIdle time.Duration) (Promotion, error) {
+	// Promoters take turns, or each would find the other's files in use.
+	turn, err := os.Open(v.path(""))
+	if err != nil {
+		return Promotion{}, err
+	}
+	defer turn.Close()
+	if err := filelock.Lock(turn); err != nil {
+		return Promotion{}, err
+	}
 	var files []*candidate
-	err := v.Do(func(tx *Tx) error {
+	err = v.Do(func(tx *Tx) error {
 		files = nil
 		for _, n := range tx.AllShadowed() {
 			if LivesInShadow(n) {

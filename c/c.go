@@ -1,0 +1,26 @@
+// Package c holds the shim's interposers. It has no Go API: it exists so that
+// package shim can link the C files.
+//
+// calls.def lists every interposed function. The shim answers what it can from
+// the hot cache and marks its own system calls, which the safety net then lets
+// pass. Anything else it makes unmarked, and the supervisor serves that.
+//
+// The interposers run during allocator start-up, in signal handlers and after
+// vfork. So they take no lock, and those that stand for a system call never
+// allocate, use stdio or call dlsym.
+package c
+
+// #cgo CFLAGS: -D_GNU_SOURCE -fvisibility=hidden
+// #cgo LDFLAGS: -ldl
+import "C"
+
+import (
+	"embed"
+
+	_ "github.com/vrift/vrift/internal/resolve" // the resolver's C code
+)
+
+// Embedding the table makes Go's build cache notice a change to it.
+//
+//go:embed calls.def
+var table embed.FS //nolint:unused // see above

@@ -1,0 +1,58 @@
+// Calls that the shim lets through on plain paths, and leaves to the supervisor
+// on virtual ones.
+#include "shim.h"
+
+// Points the argument `at` of a call at a plain path, if it can.
+static bool make_plain(struct vr_target *t, struct vr_call *call, int at, int dirfd,
+                       enum vr_follow follow) {
+    enum vr_route route = vr_locate(t, dirfd, (const char *)call->args[at], follow);
+    if (route == VR_TO_REAL) {
+        call->args[at] = (long)t->plain;
+    }
+    return (route == VR_TO_KERNEL || route == VR_TO_REAL) && t->place.mirror == 0;
+}
+
+long vr_on_path(struct vr_call *call, int at, bool relative, enum vr_follow follow) {
+    struct vr_target t;
+    struct vr_call plain = *call;
+    int dirfd = relative ? (int)call->args[at - 1] : AT_FDCWD;
+    if (vr_mode() == VR_MODE_FAST && make_plain(&t, &plain, at, dirfd, follow)) {
+        return vr_kernel(&plain);
+    }
+    return vr_net(call);
+}
+
+long vr_symlink(const char *target, int dirfd, const char *path) {
+    return vr_on_path(VR_MAKE_CALL(SYS_symlinkat, target, dirfd, path), 2, true, VR_NEVER);
+}
+
+long vr_two(long number, int dirfd, const char *path, int to, const char *new_path, int flags) {
+    struct vr_target first, second;
+    struct vr_call *call = VR_MAKE_CALL(number, dirfd, path, to, new_path, flags), plain = *call;
+    enum vr_follow follow = VR_NEVER;
+    if (number == SYS_linkat) {
+        follow = flags & AT_SYMLINK_FOLLOW ? VR_FOLLOW : VR_NOFOLLOW;
+    }
+    if (vr_mode() == VR_MODE_FAST && make_plain(&first, &plain, 1, dirfd, follow) &&
+        make_plain(&second, &plain, 3, to, VR_NEVER)) {
+        return vr_kernel(&plain);
+    }
+    return vr_net(call);
+}
+
+long vr_remove(const char *path) {
+    long result = vr_at(SYS_unlinkat, VR_NEVER, AT_FDCWD, path, 0);
+    return result != -EISDIR ? result : vr_at(SYS_unlinkat, VR_NEVER, AT_FDCWD, path, AT_REMOVEDIR);
+}
+
+VR_EXPORT(int, fchmodat, (int dirfd, const char *path, mode_t mode, int flags)) {
+    if (flags == 0) {
+        return (int)vr_result(vr_at(SYS_fchmodat, VR_FOLLOW, dirfd, path, mode));
+    }
+    // libc goes through an O_PATH descriptor here, which the net can only give
+    // by tracing. A virtual path is better served by the newer system call,
+    // which the supervisor performs even if the kernel lacks it.
+    enum { SYS_FCHMODAT2 = 452 };
+    long result = vr_net(VR_MAKE_CALL(SYS_FCHMODAT2, dirfd, path, mode, flags));
+    return result == -ENOSYS ? VR_NEXT(fchmodat)(dirfd, path, mode, flags) : (int)vr_result(result);
+}

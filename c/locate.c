@@ -1,0 +1,162 @@
+// Finds where a path starts, and runs the resolver on it.
+#include "shim.h"
+
+// The working directory: CWD_PLAIN, a virtual inode number, or a smaller odd
+// number that no earlier change of directory has used.
+enum { CWD_PLAIN = 2 };
+static uint64_t cwd = 1, cwd_changes = 1;
+
+static bool is_number(uint64_t value) {
+    return value >> 48 != 0;
+}
+
+void vr_forget_cwd(void) {
+    __atomic_store_n(&cwd, __atomic_add_fetch(&cwd_changes, 2, __ATOMIC_RELAXED), __ATOMIC_RELEASE);
+}
+
+// Returns CWD_PLAIN, a virtual inode number, or 0 if only the supervisor can tell.
+__attribute__((noinline)) static uint64_t inspect_start(int dirfd) {
+    struct stat st;
+    struct vr_descriptor d;
+    if (vr_sys(SYS_newfstatat, dirfd, "", &st, AT_EMPTY_PATH) < 0 || !S_ISDIR(st.st_mode)) {
+        return CWD_PLAIN; // the kernel will refuse it
+    }
+    vr_identify(-1, &st, &d);
+    if (d.kind == VR_FD_PLAIN) {
+        return CWD_PLAIN;
+    }
+    return d.inode != 0 ? vr_inode_number(d.inode, &d.node) : 0;
+}
+
+static uint64_t start_of(int dirfd) {
+    if (dirfd != AT_FDCWD) {
+        return vr_may_be_shadow(dirfd) ? inspect_start(dirfd) : CWD_PLAIN;
+    }
+    uint64_t known = __atomic_load_n(&cwd, __ATOMIC_ACQUIRE);
+    if ((known == CWD_PLAIN || is_number(known)) && !vr_self.cwd_unknown) {
+        return known;
+    }
+    uint64_t found = inspect_start(dirfd);
+    if (found != 0 && !vr_self.cwd_unknown && !vr_in_vfork()) {
+        __atomic_compare_exchange_n(&cwd, &known, found, false, __ATOMIC_RELEASE, __ATOMIC_RELAXED);
+    }
+    return found;
+}
+
+#define STARTS(path, literal) (strncmp(path, literal, sizeof(literal) - 1) == 0)
+
+// Virtual paths do not exist for the kernel, so a path that it can follow is
+// plain. The exceptions start in the shadow, pass through a link in /proc, or
+// climb out of /vrift-workspace.
+bool vr_kernel_first(int dirfd, const char *path) {
+    if (path[0] == '/' && path[1] == 'v' && STARTS(path, "/" VR_VIRTUAL_NAME)) {
+        return false;
+    }
+    if (vr_self.view.stable && strstr(path, "..") != NULL) {
+        return false;
+    }
+    if (path[0] != '/') {
+        // Telling a virtual descriptor's directory is left to vr_locate.
+        return dirfd == AT_FDCWD ? start_of(dirfd) == CWD_PLAIN : !vr_may_be_shadow(dirfd);
+    }
+    if (STARTS(path, "/proc/")) {
+        return !strstr(path, "/fd/") && !strstr(path, "/cwd") && !strstr(path, "/exe");
+    }
+    return !STARTS(path, "/dev/fd/") && !STARTS(path, "/dev/std");
+}
+
+// Writes the real path of a plain directory.
+static bool plain_start(int dirfd, char *out) {
+    long length;
+    if (dirfd == AT_FDCWD) {
+        length = vr_sys(SYS_getcwd, out, VR_BUFFER) - 1;
+    } else {
+        char link[32] = "/proc/self/fd/", digits[12], *at = digits + sizeof digits;
+        for (unsigned rest = (unsigned)dirfd; at == digits + sizeof digits || rest > 0;
+             rest /= 10) {
+            *--at = (char)('0' + rest % 10);
+        }
+        memcpy(link + strlen(link), at, (size_t)(digits + sizeof digits - at));
+        length = vr_sys(SYS_readlinkat, AT_FDCWD, link, out, VR_BUFFER);
+    }
+    if (length <= 0 || length >= VR_BUFFER) {
+        return false;
+    }
+    out[length] = '\0';
+    return out[0] == '/';
+}
+
+// Whether a path is one name in a plain directory, which cannot lead elsewhere.
+static bool stays_plain(const struct vr_target *t, const char *path, enum vr_follow follow) {
+    struct vr_inode workspace;
+    return follow != VR_FOLLOW && strchr(path, '/') == NULL && strcmp(path, "..") != 0 &&
+           !STARTS(path, VR_VIRTUAL_NAME) && vr_read_inode(t->hot, VR_ROOT_BOUND, &workspace) &&
+           workspace.first_child == 0 && !(workspace.flags & VR_UNLOADED);
+}
+
+enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum vr_follow follow) {
+    struct vr_place *p = &t->place;
+    if (path == NULL || path[0] == '\0' || strnlen(path, VR_BUFFER) == VR_BUFFER ||
+        (t->hot = vr_hot()) == NULL) {
+        return VR_TO_NET;
+    }
+    t->sequence = vr_hot_sequence(t->hot);
+    t->start = 0;
+    if (path[0] != '/') {
+        uint64_t start = start_of(dirfd);
+        if (start != CWD_PLAIN) {
+            vr_find_by_number(t->hot, start, &t->start, &p->node);
+        } else if (stays_plain(t, path, follow)) {
+            p->mirror = 0;
+            t->plain[0] = '\0';
+            return VR_TO_KERNEL;
+        }
+        if (start != CWD_PLAIN ? t->start == 0 : !plain_start(dirfd, t->plain)) {
+            return VR_TO_NET;
+        }
+    }
+    vr_resolve(&(struct vr_query){.view = &vr_self.view,
+                                  .hot = t->hot,
+                                  .creds = &vr_self.creds,
+                                  .path = path,
+                                  .start = t->start,
+                                  .follow = follow,
+                                  .plain = t->plain,
+                                  .work = t->work,
+                                  .size = VR_BUFFER},
+               p);
+    if (!vr_hot_unchanged(t->hot, t->sequence) || p->kind > VR_FAILED) {
+        return VR_TO_NET;
+    }
+    if (!p->rewritten) {
+        return VR_TO_KERNEL;
+    }
+    if (p->kind != VR_PLAIN) {
+        return VR_TO_TREE;
+    }
+    if (p->last != VR_LAST_NAME && follow == VR_NEVER) {
+        return VR_TO_NET; // which fails in the kernel's words
+    }
+    if (p->slash || p->last != VR_LAST_NAME) {
+        memcpy(t->plain + strlen(t->plain), "/", 2); // the resolver leaves room
+    }
+    return VR_TO_REAL;
+}
+
+const char *vr_shadow_path(struct vr_target *t, int dirfd, const char *path, int *from) {
+    static const char virtual_area[] = "/.vrift/shadow", bound_area[] = "/.vrift/bound";
+    const struct vr_view *view = &vr_self.view;
+    if (t->place.name == path && t->start != 0 && t->place.last == VR_LAST_NAME) {
+        *from = dirfd; // one name in a directory of the shadow
+        return path;
+    }
+    uint32_t root;
+    char *at = vr_inode_path(t->hot, t->place.inode, t->plain, sizeof t->plain, &root);
+    if (at == NULL || (size_t)(at - t->plain) < view->root_length + sizeof virtual_area) {
+        return NULL;
+    }
+    const char *area = root == VR_ROOT_VIRTUAL ? virtual_area : bound_area;
+    at = memcpy(at - strlen(area), area, strlen(area));
+    *from = AT_FDCWD;
+    return memcpy(at - view->root_length, view->root, view->root_length);
+}

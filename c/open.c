@@ -1,0 +1,159 @@
+// open. The shim opens virtual files for reading; creating and writing change
+// the tree, and that is the supervisor's work.
+#include "shim.h"
+
+static bool changes(int flags) {
+    return !(flags & O_PATH) && (flags & (O_ACCMODE | O_CREAT | O_TRUNC)) != 0;
+}
+
+bool vr_may_wait(int dirfd, const char *path) {
+    struct stat st;
+    return vr_fstatat(dirfd, path, &st, 0) == 0 && (S_ISFIFO(st.st_mode) || S_ISCHR(st.st_mode));
+}
+
+static long open_by_net(const struct vr_call *call, bool written) {
+    long fd;
+    do {
+        fd = vr_net_once(call);
+    } while (fd == -EINTR && !vr_may_wait((int)call->args[0], (const char *)call->args[1]));
+    vr_note_open(fd, NULL, written);
+    return fd;
+}
+
+static long open_plain(const struct vr_call *call) {
+    long fd = vr_kernel(call);
+    vr_note_open(fd, NULL, false);
+    return fd;
+}
+
+static long open_object(struct vr_target *t, int flags) {
+    static const char objects[] = "/objects/", hex[] = "0123456789abcdef";
+    const struct vr_view *view = &vr_self.view;
+    const struct vr_inode *node = &t->place.node;
+    if (view->cas_length + sizeof objects + 2 * sizeof node->digest + 1 > sizeof t->plain) {
+        return -EAGAIN;
+    }
+    char *at = mempcpy(mempcpy(t->plain, view->cas, view->cas_length), objects, sizeof objects - 1);
+    for (size_t i = 0; i < sizeof node->digest; i++) {
+        *at++ = hex[node->digest[i] >> 4];
+        *at++ = hex[node->digest[i] & 15];
+        if (i == 0) {
+            *at++ = '/';
+        }
+    }
+    *at = '\0';
+    long fd = vr_sys(SYS_openat, AT_FDCWD, t->plain, flags & ~O_NOATIME);
+    struct stat st;
+    if (fd < 0) {
+        return -EAGAIN;
+    }
+    if (vr_sys(SYS_fstat, fd, &st) < 0 || !vr_sealed(&st) || st.st_size != node->size) {
+        vr_sys(SYS_close, fd);
+        return -EAGAIN; // the supervisor checks the object, and names the file if it is damaged
+    }
+    struct vr_opened object = {vr_inode_number(t->place.inode, node), st.st_ino, 0};
+    memcpy(&object.digest, node->digest, sizeof object.digest);
+    vr_note_open(fd, &object, false);
+    return fd;
+}
+
+static long open_shadow(struct vr_target *t, const struct vr_call *call, int flags) {
+    int from;
+    bool waits = S_ISFIFO(t->place.node.mode);
+    const char *real = vr_shadow_path(t, (int)call->args[0], (const char *)call->args[1], &from);
+    if (real == NULL || !vr_hot_unchanged(t->hot, t->sequence)) {
+        return -EAGAIN;
+    }
+    long fd = vr_sys(SYS_openat, from, real, (flags & ~O_CREAT) | O_NOFOLLOW);
+    if (fd < 0) {
+        return waits && fd != -ENOENT ? fd : -EAGAIN;
+    }
+    if (!waits && !vr_hot_unchanged(t->hot, t->sequence)) {
+        vr_sys(SYS_close, fd); // it may be on its way out of the shadow
+        return -EAGAIN;
+    }
+    vr_sys(SYS_fcntl, fd, F_SETSIG, VR_VIRTUAL_SIGNAL);
+    vr_note_open(fd, NULL, false);
+    return fd;
+}
+
+enum { NOT_IN_SHADOW = -ENOTRECOVERABLE };
+
+// Returns -EAGAIN for whatever is left to the supervisor, most refusals included.
+static long open_virtual(struct vr_target *t, const struct vr_call *call, int flags) {
+    const struct vr_inode *node = &t->place.node;
+    if (S_ISFIFO(node->mode) && t->place.inode != 0 && !(flags & (O_EXCL | O_DIRECTORY))) {
+        return open_shadow(t, call, flags); // so that a signal can interrupt the wait
+    }
+    if (changes(flags)) {
+        return -EAGAIN;
+    }
+    if (t->place.inode == 0) {
+        return -ENOENT;
+    }
+    if ((flags & O_DIRECTORY) && !S_ISDIR(node->mode)) {
+        return -ENOTDIR;
+    }
+    if (S_ISREG(node->mode)) {
+        flags &= ~O_PATH; // a readable descriptor keeps a file in the shadow, or can be tagged
+    }
+    if (vr_lives_in_shadow(node)) {
+        return open_shadow(t, call, flags);
+    }
+    if (!(flags & O_PATH) && (S_ISLNK(node->mode) || !vr_permits(&vr_self.creds, node->mode,
+                                                                 node->uid, node->gid, R_OK))) {
+        return -EAGAIN;
+    }
+    if (S_ISREG(node->mode)) {
+        return node->size > 0 ? open_object(t, flags) : -EAGAIN;
+    }
+    return node->flags & VR_SHADOWED ? open_shadow(t, call, flags) : NOT_IN_SHADOW;
+}
+
+__attribute__((noinline)) static long open_slowly(struct vr_call *call, bool kernel_tried) {
+    struct vr_target t;
+    int flags = (int)call->args[2];
+    enum vr_follow follow = flags & O_NOFOLLOW ? VR_NOFOLLOW : VR_FOLLOW;
+    if ((flags & (O_CREAT | O_EXCL | O_PATH)) == (O_CREAT | O_EXCL)) {
+        follow = VR_NEVER;
+    }
+    for (int tries = 0;; tries++) {
+        switch (vr_locate(&t, (int)call->args[0], (const char *)call->args[1], follow)) {
+        case VR_TO_KERNEL:
+            return kernel_tried ? -ENOENT : open_plain(call);
+        case VR_TO_REAL:
+            call->args[1] = (long)t.plain;
+            return open_plain(call);
+        case VR_TO_NET:
+            return open_by_net(call, false);
+        case VR_TO_TREE:
+            break;
+        }
+        if (t.place.kind == VR_FAILED) {
+            return changes(flags) ? open_by_net(call, false) : -t.place.error;
+        }
+        long fd = open_virtual(&t, call, flags);
+        if (fd == NOT_IN_SHADOW && tries == 0) {
+            vr_ask(VR_ASK_SHADOW, (long)vr_inode_number(t.place.inode, &t.place.node), 0);
+        } else {
+            return fd == -EAGAIN || fd == NOT_IN_SHADOW ? open_by_net(call, changes(flags)) : fd;
+        }
+    }
+}
+
+long vr_open(int dirfd, const char *path, int flags, mode_t mode) {
+    bool needs_mode = (flags & O_CREAT) || (flags & O_TMPFILE) == O_TMPFILE;
+    struct vr_call *call = VR_MAKE_CALL(SYS_openat, dirfd, path, flags, needs_mode ? mode : 0);
+    enum vr_mode state = vr_mode();
+    if (state == VR_MODE_OFF || path == NULL) {
+        return vr_net_once(call);
+    }
+    if (state != VR_MODE_FAST) {
+        return open_by_net(call, false);
+    }
+    if (changes(flags) || !vr_kernel_first(dirfd, path)) {
+        return open_slowly(call, false);
+    }
+    long fd = open_plain(call);
+    return fd != -ENOENT ? fd : open_slowly(call, true);
+}

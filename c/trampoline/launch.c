@@ -1,0 +1,76 @@
+// The start of a run: the first process takes on the state of `vrift run`,
+// installs the safety net, and hands its listener to the supervisor.
+#include "trampoline.h"
+
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+
+static struct {
+    struct vr_launch head;
+    struct sock_filter filter[BPF_MAXINSNS];
+} orders;
+
+static void receive(int socket, void *into, size_t size) {
+    if (vr_unmarked(SYS_recvfrom, socket, (long)into, (long)size, MSG_WAITALL, 0, 0) !=
+        (long)size) {
+        vr_fail("hear from", "the supervisor", -EPIPE);
+    }
+}
+
+static long install_filter(void) {
+    struct sock_fprog program = {orders.head.filter_size / sizeof *orders.filter, orders.filter};
+    // Without WAIT_KILLABLE_RECV, a signal could make a call start again that the
+    // supervisor has already performed. SPEC_ALLOW keeps the kernel from slowing
+    // down the whole build as if it were a sandbox.
+    long flags = SECCOMP_FILTER_FLAG_NEW_LISTENER | SECCOMP_FILTER_FLAG_SPEC_ALLOW |
+                 SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV;
+    long listener = vr_sys(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags, &program);
+    if (listener == -EACCES) {
+        vr_sys(SYS_prctl, PR_SET_NO_NEW_PRIVS, 1); // only root may do without
+        listener = vr_sys(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags, &program);
+    }
+    return listener;
+}
+
+static void answer(int socket, long listener) {
+    char error = (char)(listener < 0 ? -listener : 0);
+    union {
+        struct cmsghdr header;
+        char bytes[CMSG_SPACE(sizeof(int))];
+    } rights = {{CMSG_LEN(sizeof(int)), SOL_SOCKET, SCM_RIGHTS}};
+    int fd = (int)listener;
+    memcpy(CMSG_DATA(&rights.header), &fd, sizeof fd);
+    struct msghdr message = {
+        .msg_iov = &(struct iovec){&error, 1},
+        .msg_iovlen = 1,
+        .msg_control = &rights,
+        .msg_controllen = listener < 0 ? 0 : sizeof rights,
+    };
+    vr_sys(SYS_sendmsg, socket, &message, MSG_NOSIGNAL);
+}
+
+void vr_launch(const char *socket_number) {
+    int socket = 0;
+    while (*socket_number != '\0') {
+        socket = 10 * socket + *socket_number++ - '0';
+    }
+    receive(socket, &orders.head, sizeof orders.head);
+    receive(socket, orders.filter, orders.head.filter_size % sizeof orders.filter);
+    long listener = install_filter();
+    answer(socket, listener);
+    if (listener < 0) {
+        vr_end_like(W_EXITCODE(1, 0));
+    }
+    vr_sys(SYS_close, listener);
+    vr_sys(SYS_close, socket);
+    vr_sys(SYS_umask, orders.head.umask);
+    for (int signal = 1; signal <= 64; signal++) {
+        struct vr_action action = {0};
+        action.handler = orders.head.ignored & VR_SIGNAL_BIT(signal) ? SIG_IGN : SIG_DFL;
+        vr_sys(SYS_rt_sigaction, signal, &action, 0, sizeof action.mask);
+    }
+    vr_sys(SYS_rt_sigprocmask, SIG_SETMASK, &orders.head.blocked, 0, sizeof orders.head.blocked);
+}

@@ -1,0 +1,37 @@
+// vrift-exec, the trampoline: a tiny static program that stands between an exec
+// and its program whenever that needs vrift's help. It uses no libc, so that it
+// starts in a fraction of the time of any other program.
+#ifndef VR_TRAMPOLINE_H
+#define VR_TRAMPOLINE_H
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+
+#include "../../internal/resolve/protocol.h"
+#include "../../internal/resolve/sys.h"
+
+// The kernel's struct sigaction.
+struct vr_action {
+    void (*handler)(int);
+    unsigned long flags, restorer;
+    uint64_t mask;
+};
+
+#define VR_SIGNAL_BIT(signal) (1ULL << ((signal)-1))
+
+// main.c
+__attribute__((noreturn)) void vr_fail(const char *what, const char *name, long error);
+// Ends this process the way that a wait status tells of.
+__attribute__((noreturn)) void vr_end_like(int status);
+long vr_ask(enum vr_request request, long first, long second);
+long vr_write_all(int fd, const void *data, size_t size);
+bool vr_is_terminal(int fd);
+
+// launch.c
+void vr_launch(const char *socket_number);
+
+// capture.c: returns only in the child whose output is captured.
+void vr_capture(bool merged);
+
+#endif

@@ -1,0 +1,61 @@
+// The interposers that calls.def describes in full.
+#include "shim.h"
+
+typedef const char *str;
+typedef void *ptr;
+typedef char *const *list;
+
+#define CWD AT_FDCWD
+#define NOFOLLOW AT_SYMLINK_NOFOLLOW
+#define VERSION __attribute__((unused)) int version // of struct stat; 64-bit systems have one
+
+__attribute__((noreturn)) void __chk_fail(void);
+
+static size_t vr_fits(size_t size, size_t room) {
+    if (size > room) {
+        __chk_fail();
+    }
+    return size;
+}
+
+#define VR_CALL(type, name, parameters, expression) \
+    VR_EXPORT(type, name, parameters) {             \
+        return (type)vr_result(expression);         \
+    }
+
+#define VR_RETRIED(type, name, parameters, arguments, failure)                       \
+    VR_EXPORT(type, name, parameters) {                                              \
+        for (int before = errno;; errno = before) {                                  \
+            type result = VR_NEXT(name) arguments;                                   \
+            if (result != (failure) || errno != EINTR || vr_mode() == VR_MODE_OFF) { \
+                return result;                                                       \
+            }                                                                        \
+        }                                                                            \
+    }
+
+#define VR_CALENDAR(type, name, parameters, arguments) \
+    VR_EXPORT(type, name, parameters) {                \
+        if (vr_mode() == VR_MODE_RECORDED) {           \
+            vr_ask(VR_ASK_CALENDAR, 0, 0);             \
+        }                                              \
+        return VR_NEXT(name) arguments;                \
+    }
+
+#include "calls.def"
+
+VR_EXPORT(long, syscall, (long number, long a, long b, long c, long d, long e, long f)) {
+    switch (number) {
+#define VR_SYSCALL(name, expression) \
+    case SYS_##name:                 \
+        return vr_result(expression);
+#include "calls.def"
+    default:
+        return vr_result(vr_unmarked(number, a, b, c, d, e, f));
+    }
+}
+
+// AddressSanitizer's shared runtime refuses to start behind any preloaded
+// library, for fear of one that replaces malloc. The shim does not.
+VR_EXPORT(const char *, __asan_default_options, (void)) {
+    return "verify_asan_link_order=0";
+}

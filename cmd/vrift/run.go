@@ -1,0 +1,53 @@
+package main
+
+import (
+	"os"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/vrift/vrift/internal/run"
+)
+
+func init() {
+	var options run.Options
+	cmd := &cobra.Command{
+		Use:   "run [flags] [--] COMMAND [ARGUMENT]...",
+		Short: "Run a command, replaying the work that any checkout has done",
+		Long: `Runs COMMAND unchanged, with the virtual tree /vrift and the process cache, and
+exits as it does. If the directory is in no workspace, the Git checkout around
+it, or else the directory itself, becomes one.`,
+		Example: `  vrift run cargo build
+  vrift run --stable sh -c 'cmake -B build -G Ninja && ninja -C build'
+  vrift run --cache protoc make`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: func(_ *cobra.Command, args []string) error { return runCommand(options, args) },
+	}
+	addRunFlags(cmd, &options)
+	cmd.Flags().SetInterspersed(false)
+	registerRaw(cmd)
+}
+
+func addRunFlags(cmd *cobra.Command, o *run.Options) {
+	cmd.Flags().BoolVar(&o.Stable, "stable", false, "show the workspace at /vrift-workspace, so that nothing built depends on where it is")
+	cmd.Flags().BoolVar(&o.NoCache, "no-cache", false, "neither replay nor record")
+	cmd.Flags().StringArrayVar(&o.Programs, "cache", nil, "also cache `PROGRAM`, which must be deterministic (repeatable)")
+	cmd.Flags().BoolVar(&o.Verify, "verify", false, "run every hit for real, and report differences")
+	cmd.MarkFlagsMutuallyExclusive("no-cache", "verify")
+}
+
+func runCommand(options run.Options, command []string) error {
+	options.Command = command
+	options.Tell = func(text string) { message("%s", text) }
+	outcome, err := run.Run(options)
+	if err != nil {
+		return err
+	}
+	for _, note := range outcome.Summary.Notes {
+		options.Tell(note)
+	}
+	if line := outcome.Summary.Line(); line != "" && term.IsTerminal(int(os.Stderr.Fd())) {
+		options.Tell(line)
+	}
+	return exitStatus(run.Exit(outcome.Status))
+}

@@ -1,0 +1,65 @@
+// Package inside is for vrift's own commands when they are started within a
+// run, as from `vrift shell`.
+package inside
+
+import (
+	"path/filepath"
+	"strings"
+	"sync"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/resolve"
+)
+
+func ask(request uintptr, operand unsafe.Pointer) (int, error) {
+	fd := resolve.RequestFD
+	n, _, errno := unix.Syscall6(unix.SYS_READLINKAT, uintptr(fd), request, uintptr(operand), 0, 0, 0)
+	if errno != 0 {
+		return -1, errno
+	}
+	return int(n), nil
+}
+
+// root is the real path of the run's workspace, or "" outside a run.
+var root = sync.OnceValue(func() string {
+	var path [unix.PathMax]byte
+	n, _ := ask(resolve.AskRoot, unsafe.Pointer(&path))
+	return string(path[:max(n, 0)])
+})
+
+// Run reports whether this process is part of a run.
+func Run() bool { return root() != "" }
+
+// Leave makes this process see the real disk from now on: no /vrift, no
+// bindings, no /vrift-workspace. Its children see the run's files as usual.
+func Leave() { _, _ = ask(resolve.AskLeave, nil) }
+
+// RealDir returns the real directory for one that the run's processes name by a
+// path of the run's own. For one in /vrift, that is the workspace.
+func RealDir(dir string) string {
+	if !Run() {
+		return dir
+	}
+	clean := filepath.Clean(dir) + "/"
+	if rest, ok := strings.CutPrefix(clean, resolve.StableRoot+"/"); ok {
+		return filepath.Join(root(), rest)
+	}
+	if strings.HasPrefix(clean, resolve.VirtualRoot+"/") {
+		return root()
+	}
+	return dir
+}
+
+// StartDaemon has the supervisor start the daemon of the run's VRIFT_HOME. One
+// started from within would be part of the run for as long as it lives.
+func StartDaemon() error {
+	_, err := ask(resolve.AskDaemon, nil)
+	return err
+}
+
+// StartSupervisor has the supervisor start another, for a run within the run,
+// and returns its control socket. The kernel allows a process only one safety
+// net, so the inner command must not descend from this one.
+func StartSupervisor() (int, error) { return ask(resolve.AskEscape, nil) }

@@ -1,0 +1,75 @@
+package run
+
+/*
+#define _GNU_SOURCE
+#include <fcntl.h>
+#include <signal.h>
+#include <stdint.h>
+
+// What this process was started with, before the Go runtime took over its
+// signals and opened /dev/null in place of closed standard streams.
+static uint64_t blocked, ignored;
+static int closed;
+
+__attribute__((constructor)) static void remember(void) {
+    sigset_t mask;
+    struct sigaction action;
+    sigprocmask(SIG_BLOCK, 0, &mask);
+    for (int signal = 1; signal <= 64; signal++) {
+        uint64_t bit = 1ULL << (signal - 1);
+        blocked |= sigismember(&mask, signal) == 1 ? bit : 0;
+        ignored |= sigaction(signal, 0, &action) == 0 && action.sa_handler == SIG_IGN ? bit : 0;
+    }
+    for (int fd = 0; fd <= 2; fd++) {
+        closed |= (fcntl(fd, F_GETFD) < 0) << fd;
+    }
+}
+
+static uint64_t blocked_signals(void) { return blocked; }
+static uint64_t ignored_signals(void) { return ignored; }
+static int closed_streams(void) { return closed; }
+
+// Ends this process by a signal, which Go's own handler would not do for all.
+static void die(int number) {
+    sigset_t only;
+    sigemptyset(&only);
+    sigaddset(&only, number);
+    signal(number, SIG_DFL);
+    sigprocmask(SIG_UNBLOCK, &only, 0);
+    raise(number);
+}
+*/
+import "C"
+
+import (
+	"os"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/tracee"
+)
+
+func signalSets() (blocked, ignored uint64) {
+	return uint64(C.blocked_signals()), uint64(C.ignored_signals())
+}
+
+// inheritedDescriptors returns those that a program executed in place of this
+// one would have had.
+func inheritedDescriptors() []int {
+	return slices.DeleteFunc(tracee.TID(os.Getpid()).Descriptors(), func(fd int) bool {
+		flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0)
+		return err != nil || flags&unix.FD_CLOEXEC != 0 || fd <= 2 && C.closed_streams()>>fd&1 != 0
+	})
+}
+
+// Exit returns the exit status for a wait status. If a signal ended the
+// command, the same one ends this process, so that a shell sees no difference.
+func Exit(status unix.WaitStatus) int {
+	if !status.Signaled() {
+		return status.ExitStatus()
+	}
+	_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0) // the core worth having is the command's
+	C.die(C.int(status.Signal()))
+	return 128 + int(status.Signal())
+}

@@ -1,0 +1,180 @@
+// Package run is the front of `vrift run`. It stands in for the command towards
+// whoever started it, while a supervisor, which may have to stay longer, runs
+// the command.
+package run
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/config"
+	"github.com/vrift/vrift/internal/control"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/inside"
+	"github.com/vrift/vrift/internal/resolve"
+	"github.com/vrift/vrift/internal/runlog"
+	"github.com/vrift/vrift/workspace"
+)
+
+// Options describe a run.
+type Options struct {
+	Command                 []string
+	Stable, NoCache, Verify bool
+	Programs                []string // cached on request
+	Tell                    func(text string)
+}
+
+// Outcome is how a run ended.
+type Outcome struct {
+	Workspace workspace.Workspace
+	Status    unix.WaitStatus
+	Summary   runlog.Summary
+}
+
+// warnedVariable keeps runs within an unsupported run from repeating its warning.
+const warnedVariable = "VRIFT_WARNED"
+
+// Run runs a command in the workspace of the current directory. Where vrift is
+// turned off or cannot work, the command takes the place of this process.
+func Run(o Options) (Outcome, error) {
+	if os.Getenv("VRIFT_ENABLED") == "0" {
+		return execute(o, os.Environ())
+	}
+	// The supervisor starts up while the workspace is looked up.
+	start := control.StartSupervisor
+	if inside.Run() {
+		start = inside.StartSupervisor
+	}
+	socket, err := start()
+	if errors.Is(err, unix.EPERM) && inside.Run() {
+		return execute(o, os.Environ()) // as part of the outer run
+	} else if err != nil {
+		return Outcome{}, err
+	}
+	conn := control.New(socket)
+	defer conn.Close()
+	ws, spec, err := describe(o)
+	if err != nil {
+		return Outcome{}, err
+	}
+	done, err := converse(conn, spec, o.Tell)
+	switch {
+	case err != nil:
+		return Outcome{}, err
+	case done.Failure != "":
+		return Outcome{}, errors.New(done.Failure)
+	case done.Unsupported == "":
+		return Outcome{ws, unix.WaitStatus(done.Status), done.Summary}, nil
+	}
+	if os.Getenv(warnedVariable) == "" {
+		o.Tell("warning: " + done.Unsupported + ", so this runs on real paths and nothing is cached; see `vrift doctor`")
+	}
+	return execute(o, append(os.Environ(), warnedVariable+"=1"))
+}
+
+func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) {
+	h, err := home.Open()
+	if err != nil {
+		return ws, spec, err
+	}
+	manager, err := workspace.Open()
+	if err != nil {
+		return ws, spec, err
+	}
+	found, err := manager.Ensure("")
+	if err != nil {
+		return ws, spec, err
+	}
+	for _, notice := range found.Notices {
+		o.Tell(notice)
+	}
+	ws = found.Workspace
+	for _, reserved := range []string{resolve.VirtualRoot, resolve.StableRoot} {
+		if strings.HasPrefix(ws.Path+"/", reserved+"/") {
+			return ws, spec, fmt.Errorf("the workspace %s is in a real directory named %s, which a run hides; move it elsewhere", ws.Path, reserved)
+		}
+	}
+	settings, err := config.Load(ws.Path)
+	spec = control.Spec{
+		Home: h, Root: ws.Path, Stable: o.Stable || settings.Stable,
+		Cache: settings.Cache, Programs: o.Programs, Verify: o.Verify, NoCache: o.NoCache,
+		Command: o.Command, Env: os.Environ(), Descriptors: inheritedDescriptors(), Group: unix.Getpgrp(),
+	}
+	spec.Blocked, spec.Ignored = signalSets()
+	spec.Umask = unix.Umask(0o077)
+	unix.Umask(spec.Umask)
+	if err == nil && len(spec.Descriptors) >= control.MaxDescriptors {
+		err = fmt.Errorf("vrift passes on at most %d open descriptors, and was given %d; close some",
+			control.MaxDescriptors-1, len(spec.Descriptors))
+	}
+	return ws, spec, err
+}
+
+// converse sends the supervisor its orders, and returns its last event.
+func converse(conn *control.Conn, spec control.Spec, tell func(string)) (control.Event, error) {
+	cwd, err := unix.Open(".", unix.O_PATH|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return control.Event{}, os.NewSyscallError("open the current directory", err)
+	}
+	defer unix.Close(cwd)
+	signals := make(chan os.Signal, 16)
+	signal.Notify(signals, unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM)
+	defer signal.Stop(signals)
+	if err = conn.SendDescriptors(append(spec.Descriptors, cwd)); err == nil {
+		err = conn.Encode(spec)
+	}
+	go func() {
+		for s := range signals {
+			if s != unix.SIGINT && s != unix.SIGQUIT || !inForeground() {
+				_ = conn.Encode(int(s.(unix.Signal))) // if the supervisor has gone, Decode says so
+			}
+		}
+	}()
+	for err == nil {
+		var e control.Event
+		if err = conn.Decode(&e); e.Note != "" {
+			tell(e.Note)
+		}
+		if e.Done {
+			return e, nil
+		}
+	}
+	return control.Event{}, fmt.Errorf("the run's supervisor was killed or crashed (see %s/.vrift/%s); closed files are safe, so run the command again",
+		spec.Root, control.CrashLog)
+}
+
+// inForeground reports whether the terminal's keys signal this process group.
+// The command is in it too, and must not get a Ctrl-C twice.
+func inForeground() bool {
+	tty, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return false
+	}
+	defer unix.Close(tty)
+	group, err := unix.IoctlGetInt(tty, unix.TIOCGPGRP)
+	return err == nil && int(int32(group)) == unix.Getpgrp()
+}
+
+// execute becomes the command. It returns only if that cannot be run.
+func execute(o Options, env []string) (Outcome, error) {
+	program, err := exec.LookPath(o.Command[0])
+	if err == nil || errors.Is(err, exec.ErrDot) {
+		if err = syscall.Exec(program, o.Command, env); errors.Is(err, unix.ENOEXEC) {
+			err = syscall.Exec("/bin/sh", append([]string{"/bin/sh", program}, o.Command[1:]...), env)
+		}
+	}
+	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
+		o.Tell(o.Command[0] + ": command not found")
+		return Outcome{Status: 127 << 8}, nil
+	}
+	o.Tell(err.Error())
+	return Outcome{Status: 126 << 8}, nil
+}

@@ -1,0 +1,116 @@
+package supervisor
+
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/tracee"
+	"github.com/vrift/vrift/internal/vfs"
+)
+
+func (t *trap) mkdir(path vfs.Path, mode uint32) (int64, error) {
+	t.observe(observe.Mkdir, 0, path)
+	return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Mkdir(&p[0], mode) }, path)
+}
+
+func (t *trap) mknod(path vfs.Path, mode uint32, dev int) (int64, error) {
+	t.observe(observe.Other, 0, path)
+	return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Mknod(&p[0], mode, dev) }, path)
+}
+
+func (t *trap) symlink(path vfs.Path) (int64, error) {
+	target := t.path(cwd, 0, never).Name
+	t.observe(observe.Symlink, 0, path)
+	return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Symlink(target, &p[0]) }, path)
+}
+
+func (t *trap) linkat() (int64, error) {
+	t.only(t.int(4), unix.AT_EMPTY_PATH|unix.AT_SYMLINK_FOLLOW)
+	flags := t.int(4) & unix.AT_EMPTY_PATH
+	if !t.has(4, unix.AT_SYMLINK_FOLLOW) {
+		flags |= unix.AT_SYMLINK_NOFOLLOW
+	}
+	return t.link(t.pathAt(0, 1, flags), t.path(2, 3, never))
+}
+
+func (t *trap) link(from, to vfs.Path) (int64, error) {
+	t.observe(observe.Link, 0, from, to)
+	return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Link(&p[0], &p[1]) }, from, to)
+}
+
+func (t *trap) unlink(path vfs.Path, flags int) (int64, error) {
+	t.only(flags, unix.AT_REMOVEDIR)
+	t.observe(observe.Remove, 0, path)
+	return t.change(func(op *vfs.Op, p []vfs.Place) error {
+		if flags != 0 {
+			return op.Rmdir(&p[0])
+		}
+		return op.Unlink(&p[0])
+	}, path)
+}
+
+func (t *trap) rename(from, to vfs.Path, flags int) (int64, error) {
+	t.observe(observe.Rename, flags, from, to)
+	return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Rename(&p[0], &p[1], uint(flags)) }, from, to)
+}
+
+// changePath is the path of a call whose first arguments are a descriptor and
+// a path, and whose flags are the argument i.
+func (t *trap) changePath(i int) vfs.Path {
+	t.only(t.int(i), unix.AT_SYMLINK_NOFOLLOW|unix.AT_EMPTY_PATH)
+	return t.pathAt(0, 1, t.int(i))
+}
+
+func (t *trap) chmod(path vfs.Path, mode uint32) (int64, error) {
+	t.observe(observe.Chmod, 0, path)
+	return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Chmod(&p[0], mode) }, path)
+}
+
+// chown takes the owner from the argument i, and the group from the next.
+func (t *trap) chown(path vfs.Path, i int) (int64, error) {
+	uid, gid := int32(t.Args[i]), int32(t.Args[i+1])
+	if c := t.Creds(); uid != -1 && uint32(uid) != c.UID() || gid != -1 && uint32(gid) != c.GID() {
+		t.observe(observe.Other, 0, path)
+	}
+	return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Chown(&p[0], uid, gid) }, path)
+}
+
+var now = [2]unix.Timespec{{Nsec: unix.UTIME_NOW}, {Nsec: unix.UTIME_NOW}}
+
+func (t *trap) utimensat() (int64, error) {
+	times := now
+	if t.Args[2] != 0 {
+		t.read(2, tracee.Bytes(&times))
+	}
+	if times[0].Nsec == unix.UTIME_OMIT && times[1].Nsec == unix.UTIME_OMIT {
+		return 0, errNative // succeeds whatever the path
+	}
+	if t.Args[1] == 0 {
+		t.only(t.int(3), 0)
+		return t.setTimes(t.opened(0), times)
+	}
+	return t.setTimes(t.changePath(3), times)
+}
+
+func (t *trap) setTimes(path vfs.Path, times [2]unix.Timespec) (int64, error) {
+	explicit := 0
+	if times[1].Nsec != unix.UTIME_NOW && times[1].Nsec != unix.UTIME_OMIT {
+		explicit = 1
+	}
+	t.observe(observe.Touch, explicit, path)
+	return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Utimens(&p[0], times) }, path)
+}
+
+func (t *trap) truncate() (int64, error) {
+	path := t.path(cwd, 0, follow)
+	t.observe(observe.Truncate, 0, path)
+	promoted := false
+	value, err := t.change(func(op *vfs.Op, p []vfs.Place) error {
+		promoted = p[0].Promoted()
+		return op.Truncate(&p[0], int64(t.Args[1]))
+	}, path)
+	if promoted {
+		t.refreshDescriptors()
+	}
+	return value, err
+}

@@ -1,0 +1,154 @@
+package supervisor
+
+import (
+	"errors"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/resolve"
+	"github.com/vrift/vrift/internal/tracee"
+	"github.com/vrift/vrift/internal/vfs"
+)
+
+// describe performs a stat call, whose record goes to the argument out.
+func describe[T any](t *trap, path vfs.Path, out int, stat func(op *vfs.Op, p *vfs.Place) (T, error)) (int64, error) {
+	if path.Name != "" {
+		t.observe(observe.Stat, 0, path)
+	}
+	stale := false
+	value, err := t.inspect(path, func(op *vfs.Op, p *vfs.Place) (int64, error) {
+		stale = path.Name == "" && op.Stale(p)
+		record, err := stat(op, p)
+		if err == nil {
+			err = t.thread.Write(t.Args[out], tracee.Bytes(&record))
+		}
+		return 0, err
+	})
+	if stale {
+		t.refreshDescriptors()
+	}
+	return value, err
+}
+
+func (t *trap) stat(path vfs.Path, out int) (int64, error) {
+	return describe(t, path, out, (*vfs.Op).Stat)
+}
+
+func (t *trap) statx() (int64, error) {
+	t.only(t.int(2), unix.AT_SYMLINK_NOFOLLOW|unix.AT_EMPTY_PATH|unix.AT_NO_AUTOMOUNT|unix.AT_STATX_SYNC_TYPE)
+	return describe(t, t.pathAt(0, 1, t.int(2)), 4, func(op *vfs.Op, p *vfs.Place) (unix.Statx_t, error) {
+		return op.Statx(p, t.int(3))
+	})
+}
+
+func (t *trap) statfs() (int64, error) {
+	path := t.path(cwd, 0, follow)
+	t.observe(observe.Statfs, 0, path)
+	return t.inspect(path, func(op *vfs.Op, p *vfs.Place) (int64, error) {
+		st, err := op.Statfs(p)
+		if err == nil {
+			err = t.thread.Write(t.Args[1], tracee.Bytes(&st))
+		}
+		return 0, err
+	})
+}
+
+func (t *trap) access(path vfs.Path, want, flags int) (int64, error) {
+	t.only(want, unix.R_OK|unix.W_OK|unix.X_OK)
+	t.only(flags, unix.AT_EACCESS|unix.AT_SYMLINK_NOFOLLOW|unix.AT_EMPTY_PATH)
+	t.observe(observe.Permit, want, path)
+	if t.ownCreds && flags&unix.AT_EACCESS == 0 {
+		s := t.readStatus()
+		t.creds = resolve.NewCreds(s.RealUID, s.RealGID, s.Groups)
+	}
+	return t.inspect(path, func(op *vfs.Op, p *vfs.Place) (int64, error) { return 0, op.Access(p, uint32(want)) })
+}
+
+func (t *trap) readlinkat() (int64, error) {
+	if t.isRequest() {
+		return t.request()
+	}
+	return t.readlink(t.pathAt(0, 1, unix.AT_EMPTY_PATH|unix.AT_SYMLINK_NOFOLLOW), 2)
+}
+
+func (t *trap) readlink(path vfs.Path, out int) (int64, error) {
+	size := t.int(out + 1)
+	if size <= 0 {
+		return 0, errNative
+	}
+	t.observe(observe.Readlink, 0, path)
+	var target, magic string
+	_, err := t.with(func(op *vfs.Op, places []vfs.Place) (_ int64, err error) {
+		switch p := &places[0]; {
+		case p.Magic():
+			magic = p.Path
+		case p.Native():
+			err = errNative
+		default:
+			target, err = op.Readlink(p)
+		}
+		return 0, err
+	}, path)
+	if magic != "" {
+		target, err = t.s.fs.ReadMagicLink(t, magic)
+	}
+	if err != nil {
+		return 0, err
+	}
+	target = target[:min(len(target), size)]
+	return int64(len(target)), t.thread.Write(t.Args[out], []byte(target))
+}
+
+func (t *trap) getcwd() (int64, error) {
+	name, native, err := t.s.fs.NameOf(t, unix.AT_FDCWD)
+	switch {
+	case native || err != nil:
+		return 0, errNative
+	case name == "" || strings.HasSuffix(name, " (deleted)") && errors.Is(t.lookFails(name), unix.ENOENT):
+		return 0, unix.ENOENT
+	case len(name) >= unix.PathMax:
+		return 0, unix.ENAMETOOLONG
+	case uint64(len(name)) >= t.Args[1]:
+		return 0, unix.ERANGE
+	}
+	return int64(len(name) + 1), t.thread.Write(t.Args[0], append([]byte(name), 0))
+}
+
+func (t *trap) lookFails(name string) error {
+	_, err := t.s.view.Look(name, false)
+	return err
+}
+
+// getdents lists a directory. Convert, if set, changes the entries' format.
+func (t *trap) getdents(convert func([]byte)) (int64, error) {
+	t.observe(observe.List, 0, t.fd(0))
+	var fresh *replacement
+	value, err := t.with(func(op *vfs.Op, places []vfs.Place) (int64, error) {
+		p := &places[0]
+		if !p.Virtual() && !op.ShowsBindings(p) {
+			return 0, errNative
+		}
+		d, err := t.thread.Descriptor(t.int(0))
+		if err != nil || d.Flags&unix.O_PATH != 0 {
+			return 0, errNative
+		}
+		const most = 1 << 20
+		entries, next, err := op.Getdents(p, uint64(d.Offset), int(min(uint32(t.Args[2]), most)))
+		if err != nil || len(entries) == 0 {
+			return 0, err
+		}
+		if convert != nil {
+			convert(entries)
+		}
+		if err = t.thread.Write(t.Args[1], entries); err == nil {
+			fresh, err = t.seek(t.int(0), d, int64(next), p.Virtual())
+		}
+		return int64(len(entries)), err
+	}, t.fd(0))
+	if fresh != nil {
+		err = t.replace(*fresh)
+	}
+	return value, err
+}

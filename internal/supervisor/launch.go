@@ -1,0 +1,149 @@
+package supervisor
+
+import (
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/control"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/resolve"
+	"github.com/vrift/vrift/internal/seccomp"
+	"github.com/vrift/vrift/internal/tracee"
+	"github.com/vrift/vrift/internal/vfs"
+)
+
+// unsupportedError means that the kernel gave no listener.
+type unsupportedError struct{ unix.Errno }
+
+// notRunnable is a command that a shell would give up on, with that exit status.
+type notRunnable struct {
+	error
+	status int
+}
+
+func lookup(env []string, name string) (string, bool) {
+	for _, entry := range env {
+		if value, ok := strings.CutPrefix(entry, name+"="); ok {
+			return value, true
+		}
+	}
+	return "", false
+}
+
+func with(env []string, name, value string) []string {
+	env = slices.DeleteFunc(slices.Clone(env), func(entry string) bool { return strings.HasPrefix(entry, name+"=") })
+	return append(env, name+"="+value)
+}
+
+// environment returns the command's. The shim goes last in LD_PRELOAD: it ends
+// the chain of interposers, since it calls the kernel itself.
+func (s *session) environment(dir string) ([]string, error) {
+	env := s.spec.Env
+	if pwd, ok := lookup(env, "PWD"); ok && (s.spec.Stable || strings.HasPrefix(pwd, resolve.StableRoot)) {
+		env = with(env, "PWD", dir)
+	}
+	shim, err := home.Part(home.Shim)
+	if err != nil {
+		return nil, err
+	}
+	if strings.ContainsAny(shim, " :") {
+		s.note("the loader cannot preload " + shim + ", because of the space or colon in its path; builds will be slower")
+		return env, nil
+	}
+	preload, _ := lookup(env, "LD_PRELOAD")
+	libraries := strings.FieldsFunc(preload, func(r rune) bool { return r == ' ' || r == ':' })
+	libraries = slices.DeleteFunc(libraries, func(library string) bool { return path.Base(library) == home.Shim })
+	return with(env, "LD_PRELOAD", strings.Join(append(libraries, shim), ":")), nil
+}
+
+// findCommand does what execvp does before it executes, in the run's own files.
+// It returns a path and the arguments to execute that with.
+func (s *session) findCommand() ([]string, error) {
+	name := s.spec.Command[0]
+	candidates := []string{name}
+	if !strings.Contains(name, "/") {
+		search, ok := lookup(s.spec.Env, "PATH")
+		if candidates = nil; !ok {
+			search = "/bin:/usr/bin"
+		}
+		for dir := range strings.SplitSeq(search, ":") {
+			candidates = append(candidates, either(dir == "", "./", dir+"/")+name)
+		}
+	}
+	failure := notRunnable{fmt.Errorf("%s: command not found", name), 127}
+	own := &trap{s: s, thread: self}
+	for _, candidate := range candidates {
+		img, err := own.inspectImage(vfs.Path{FD: unix.AT_FDCWD, Name: candidate, Follow: follow}, false)
+		switch {
+		case errors.Is(err, unix.ENOEXEC), err == nil && img.text:
+			return slices.Concat([]string{"/bin/sh", "/bin/sh", candidate}, s.spec.Command[1:]), nil
+		case err == nil:
+			return slices.Concat([]string{candidate}, s.spec.Command), nil
+		case img.prefix != nil:
+			failure.error = fmt.Errorf("%s: its interpreter %q: %w", name, img.prefix[0], err)
+		case !errors.Is(err, unix.ENOENT) && !errors.Is(err, unix.ENOTDIR) && name != "":
+			failure = notRunnable{fmt.Errorf("%s: %w", name, err), 126}
+		}
+	}
+	return nil, failure
+}
+
+// launch starts the command under the filter, with the front's descriptors.
+func (s *session) launch(fds []int, dir string) error {
+	env, err := s.environment(dir)
+	if err != nil {
+		return err
+	}
+	command, err := s.findCommand()
+	if err != nil {
+		return err
+	}
+	const closed = ^uintptr(0)
+	files := []uintptr{closed, closed, closed}
+	for i, number := range s.spec.Descriptors {
+		for len(files) <= number {
+			files = append(files, closed)
+		}
+		files[number] = uintptr(fds[i])
+	}
+	l := resolve.Launch(s.spec.Blocked, s.spec.Ignored, s.spec.Umask, Filter())
+	s.command, s.listener, err = start(s.trampoline, command, env, files, s.spec.Group, l)
+	return err
+}
+
+// start runs the trampoline as a launcher, and returns its process and listener.
+func start(trampoline string, command, env []string, files []uintptr, group int, launch []byte) (tracee.TID, seccomp.Listener, error) {
+	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return 0, 0, err
+	}
+	defer unix.Close(pair[0])
+	_, err = unix.Write(pair[0], launch)
+	args := slices.Concat([]string{resolve.LaunchName, strconv.Itoa(len(files)), resolve.TrampolineName}, command)
+	attr := &syscall.ProcAttr{Env: env, Files: append(files, uintptr(pair[1])), Sys: &syscall.SysProcAttr{Setpgid: true, Pgid: group}}
+	var pid int
+	if err == nil {
+		pid, err = syscall.ForkExec(trampoline, args, attr)
+	}
+	if errors.Is(err, unix.EPERM) {
+		attr.Sys.Pgid = 0 // the front is within a run, and in a session of its own
+		pid, err = syscall.ForkExec(trampoline, args, attr)
+	}
+	if _ = unix.Close(pair[1]); err != nil {
+		return 0, 0, fmt.Errorf("start %s: %w", trampoline, err)
+	}
+	fds, errno, err := control.ReceiveRights(pair[0])
+	if err != nil {
+		return 0, 0, fmt.Errorf("%s did not answer: %w", trampoline, err)
+	} else if len(fds) == 0 {
+		return 0, 0, unsupportedError{unix.Errno(errno)}
+	}
+	return tracee.TID(pid), seccomp.Listener(fds[0]), nil
+}

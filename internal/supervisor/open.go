@@ -1,0 +1,192 @@
+package supervisor
+
+import (
+	"errors"
+	"strconv"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/resolve"
+	"github.com/vrift/vrift/internal/tracee"
+	"github.com/vrift/vrift/internal/vfs"
+)
+
+func (t *trap) open(dir, name, flags int, mode uint32) (int64, error) {
+	return t.openPath(t.path(dir, name, vfs.FollowFor(flags)), flags, mode&0o7777, nil)
+}
+
+func (t *trap) openat2() (int64, error) {
+	var how unix.OpenHow
+	t.read(2, tracee.Bytes(&how))
+	var refusal error
+	if how.Resolve != 0 {
+		refusal = unix.ENOSYS // callers then confine the walk themselves
+	}
+	return t.openPath(t.path(0, 1, vfs.FollowFor(int(how.Flags))), int(how.Flags), uint32(how.Mode), refusal)
+}
+
+// openPath opens a file. Refusal, if set, is the answer unless the kernel can.
+func (t *trap) openPath(path vfs.Path, flags int, mode uint32, refusal error) (int64, error) {
+	if flags&unix.O_PATH != 0 {
+		t.observe(observe.Stat, 0, path)
+	} else {
+		t.observe(observe.Open, flags, path)
+	}
+	var o vfs.Opened
+	var virtual bool
+	_, err := t.with(func(op *vfs.Op, places []vfs.Place) (_ int64, err error) {
+		p := &places[0]
+		if p.Native() && (p.Object == 0 || !vfs.Writes(flags)) {
+			return 0, errNative
+		} else if refusal != nil {
+			return 0, refusal
+		}
+		virtual = p.Virtual()
+		o, err = op.Open(p, flags, mode)
+		return 0, err
+	}, path)
+	if err != nil {
+		return 0, err
+	}
+	if virtual && (o.CopiedUp || vfs.Writes(flags) || flags&unix.O_CREAT != 0) {
+		t.s.changed()
+	}
+	if o.CopiedUp {
+		t.refreshDescriptors()
+	}
+	switch {
+	case !o.Indirect:
+		return t.give(o.FD, flags&unix.O_CLOEXEC != 0)
+	case flags&unix.O_PATH != 0:
+		return t.later(func() (int64, error) { return t.openLocation(o.FD, flags) })
+	}
+	return t.later(func() (int64, error) { return t.openSlowly(o.FD, flags, virtual) })
+}
+
+func ownLink(fd int) string { return self.Path("fd/" + strconv.Itoa(fd)) }
+
+// openLocation has the caller open what our O_PATH descriptor stands for. A
+// caller that cannot be traced gets a readable descriptor in its place.
+func (t *trap) openLocation(location, flags int) (int64, error) {
+	defer unix.Close(location)
+	at := int64(unix.AT_FDCWD)
+	if t.redirect(unix.SYS_OPENAT, 1, ownLink(location), uint64(at), 0, uint64(flags&^unix.O_NOFOLLOW)) == nil {
+		return 0, errLater
+	}
+	fd, err := unix.Open(ownLink(location), unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return 0, err
+	}
+	vfs.MarkVirtual(fd)
+	return t.give(fd, flags&unix.O_CLOEXEC != 0)
+}
+
+// openSlowly opens a FIFO or device, which may wait for another process.
+func (t *trap) openSlowly(location, flags int, virtual bool) (int64, error) {
+	defer unix.Close(location)
+	opened := make(chan struct{})
+	watched := make(chan struct{})
+	go func() {
+		defer close(watched)
+		for {
+			select {
+			case <-opened:
+				return
+			case <-time.After(100 * time.Millisecond):
+			}
+			if !t.s.listener.Waiting(t.ID) {
+				// The caller was killed. Be the other end, so that the open returns.
+				if fd, err := unix.Open(ownLink(location), unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0); err == nil {
+					_ = unix.Close(fd)
+				}
+			}
+		}
+	}()
+	fd, err := -1, error(unix.EINTR)
+	for errors.Is(err, unix.EINTR) {
+		fd, err = unix.Open(ownLink(location), flags&^(unix.O_NOFOLLOW|unix.O_CREAT|unix.O_EXCL)|unix.O_CLOEXEC|unix.O_NOCTTY, 0)
+	}
+	close(opened)
+	<-watched
+	if err != nil {
+		return 0, err
+	}
+	if virtual {
+		vfs.MarkVirtual(fd)
+	}
+	return t.give(fd, flags&unix.O_CLOEXEC != 0)
+}
+
+// redirect makes the caller perform another call, whose argument pathArgument
+// is path. Unless it fails, the trap is answered.
+func (t *trap) redirect(number uint64, pathArgument int, path string, args ...uint64) error {
+	call := tracee.Redirect{
+		Thread: t.thread, Process: t.process.pid, Number: number,
+		Path: path, PathArgument: pathArgument, Cookie: resolve.Cookie,
+	}
+	copy(call.Args[:], args)
+	return t.s.reaper.Do(call, func() { t.s.listener.Return(t.ID, 0, 0) })
+}
+
+// untraceable is the answer to a call that needed redirect and could not have it.
+func (t *trap) untraceable(path string, cause error) error {
+	t.s.note(t.name + " of " + path + " failed: a program without the shim needs ptrace for that, which gave: " + cause.Error())
+	return unix.EOPNOTSUPP
+}
+
+func (t *trap) chdir() (int64, error) {
+	path := t.path(cwd, 0, follow)
+	t.observe(observe.Stat, 0, path)
+	t.process.tellShim(resolve.CwdUnknownOffset, 1)
+	var o vfs.Opened
+	_, err := t.inspect(path, func(op *vfs.Op, p *vfs.Place) (_ int64, err error) {
+		if o, err = op.Open(p, unix.O_PATH|unix.O_DIRECTORY, 0); err == nil {
+			if err = op.Access(p, unix.X_OK); err != nil {
+				_ = unix.Close(o.FD)
+			}
+		}
+		return 0, err
+	})
+	if err != nil {
+		return 0, err
+	}
+	return t.later(func() (int64, error) {
+		defer unix.Close(o.FD)
+		if t.ownCreds {
+			return t.chdirByDescriptor(o.FD, path.Name)
+		}
+		if err := t.redirect(unix.SYS_CHDIR, 0, ownLink(o.FD)); err != nil {
+			return 0, t.untraceable(path.Name, err)
+		}
+		return 0, errLater
+	})
+}
+
+// chdirByDescriptor is for a caller that has become another user, and may not
+// look into our /proc. It is left with one more descriptor until its next exec.
+func (t *trap) chdirByDescriptor(location int, name string) (int64, error) {
+	dir, err := unix.Open(ownLink(location), unix.O_RDONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return 0, err
+	}
+	fd, err := t.give(dir, true)
+	if err != nil {
+		return 0, err
+	}
+	if err := t.redirect(unix.SYS_FCHDIR, 1, "", uint64(fd)); err != nil {
+		return 0, t.untraceable(name, err)
+	}
+	return 0, errLater
+}
+
+func (t *trap) fchdir() (int64, error) {
+	t.process.tellShim(resolve.CwdUnknownOffset, 1)
+	return t.inspect(t.fd(0), func(op *vfs.Op, p *vfs.Place) (int64, error) {
+		if p.Node.IsDir() && errors.Is(op.Access(p, unix.X_OK), unix.EACCES) {
+			return 0, unix.EACCES
+		}
+		return 0, errNative
+	})
+}

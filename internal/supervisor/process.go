@@ -1,0 +1,198 @@
+package supervisor
+
+import (
+	"os"
+	"strconv"
+	"strings"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/resolve"
+	"github.com/vrift/vrift/internal/tracee"
+)
+
+// process is what the supervisor knows about one process of the run.
+type process struct {
+	pid tracee.TID
+
+	mu sync.Mutex
+	inherited
+	shim      uint64            // the address of the shim's state, once it has said hello
+	name      string            // to give the process at that hello
+	left      bool              // sees the real disk, until its next exec
+	forChild  observe.Recording // the recording that this trampoline's children belong to
+	finishing func(*observe.Result)
+}
+
+// inherited is the part of a process's state that its children start with.
+type inherited struct {
+	recording observe.Recording
+	program   program // the promoted file that it executes
+	pending   string  // what a trampoline is to execute, if its arguments do not say
+	ownCreds  bool    // it has changed its ids
+	chrooted  bool
+}
+
+type program struct{ number, object uint64 }
+
+// state returns a copy of what p's children inherit, and whether p sees the real disk.
+func (p *process) state() (s inherited, outside bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.inherited, p.left || p.chrooted
+}
+
+func (p *process) change(edit func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	edit()
+}
+
+// tellShim stores a word in the state of p's shim, if it has one.
+func (p *process) tellShim(offset uintptr, value uint32) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.shim != 0 {
+		_ = p.pid.Write(p.shim+uint64(offset), tracee.Bytes(&value)) // fails only if p is exiting
+	}
+}
+
+// thread ties a thread id to its process for as long as the thread lives. Ids
+// are used again, but a descriptor of the /proc directory stays with the thread.
+type thread struct {
+	dir     int
+	process *process
+}
+
+func (t thread) alive() bool { return unix.Faccessat(t.dir, "stat", unix.F_OK, 0) == nil }
+
+// processes learns of threads when they are first trapped. Nothing tells it of
+// forks and exits.
+type processes struct {
+	mu      sync.Mutex
+	threads map[tracee.TID]thread
+	sweepAt int
+}
+
+var self = tracee.TID(os.Getpid())
+
+// of returns the process of a thread, or nil if that is gone or a stranger.
+func (ps *processes) of(tid tracee.TID) *process {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	return ps.find(tid)
+}
+
+func (ps *processes) find(tid tracee.TID) *process {
+	if t, ok := ps.threads[tid]; ok {
+		if t.alive() {
+			return t.process
+		}
+		ps.drop(tid)
+	}
+	if tid == self || tid <= 1 {
+		return nil
+	}
+	dir, err := unix.Open(tid.Path(""), unix.O_PATH|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil
+	}
+	status, err := tid.Status()
+	var p *process
+	if err == nil && status.Process != tid {
+		p = ps.find(status.Process)
+	} else if err == nil {
+		p = &process{pid: tid}
+		if parent := ps.find(status.Parent); parent != nil {
+			parent.change(func() {
+				if p.inherited = parent.inherited; parent.forChild != nil {
+					p.recording = parent.forChild
+				}
+			})
+		}
+	}
+	if p == nil {
+		_ = unix.Close(dir)
+		return nil
+	}
+	if len(ps.threads) >= ps.sweepAt {
+		ps.sweep()
+	}
+	ps.threads[tid] = thread{dir, p}
+	return p
+}
+
+func (ps *processes) drop(tid tracee.TID) {
+	_ = unix.Close(ps.threads[tid].dir)
+	delete(ps.threads, tid)
+}
+
+func (ps *processes) sweep() {
+	if ps.threads == nil {
+		ps.threads = map[tracee.TID]thread{}
+	}
+	for tid, t := range ps.threads {
+		if !t.alive() {
+			ps.drop(tid)
+		}
+	}
+	ps.sweepAt = 2*len(ps.threads) + 16
+}
+
+// parseLink splits a link in /proc into its thread and its descriptor, which is
+// negative for the links cwd and exe.
+func parseLink(link string) (tid tracee.TID, fd int, last string) {
+	parts := strings.Split(link, "/")
+	if len(parts) < 4 {
+		return 0, -1, ""
+	}
+	id, _ := strconv.Atoi(parts[2])
+	last = parts[len(parts)-1]
+	if fd, err := strconv.Atoi(last); err == nil {
+		return tracee.TID(id), fd, last
+	}
+	return tracee.TID(id), -1, last
+}
+
+// Number implements vfs.Handles.
+func (ps *processes) Number(link string, object uint64) uint64 {
+	tid, fd, last := parseLink(link)
+	p := ps.of(tid)
+	if p == nil {
+		return 0
+	}
+	var shim uint64
+	var executes program
+	p.change(func() { shim, executes = p.shim, p.program })
+	if last == "exe" && executes.object == object {
+		return executes.number
+	} else if fd < 0 {
+		return 0
+	}
+	if d, _ := tid.Descriptor(fd); d.Lock > resolve.TagOffset {
+		return uint64(d.Lock - resolve.TagOffset)
+	}
+	number, opened := resolve.Opened(fd, func(offset uintptr, into []byte) error { return tid.Read(shim+uint64(offset), into) })
+	if shim == 0 || opened != object {
+		return 0
+	}
+	return number
+}
+
+// Virtual implements vfs.Handles. In doubt it says yes.
+func (ps *processes) Virtual(link string) bool {
+	tid, fd, _ := parseLink(link)
+	p := ps.of(tid)
+	if p == nil || fd < 0 {
+		return true
+	}
+	borrowed, err := p.pid.Borrow(fd)
+	if err != nil {
+		return true
+	}
+	defer unix.Close(borrowed)
+	signal, err := unix.FcntlInt(uintptr(borrowed), unix.F_GETSIG, 0)
+	return err != nil || signal == resolve.VirtualSignal
+}

@@ -1,0 +1,100 @@
+package supervisor
+
+import (
+	"errors"
+	"path"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/control"
+	"github.com/vrift/vrift/internal/daemon"
+	"github.com/vrift/vrift/internal/resolve"
+)
+
+func (t *trap) isRequest() bool {
+	return t.Number == unix.SYS_READLINKAT && t.int(0) == resolve.RequestFD
+}
+
+// request serves the shim, the trampoline, or vrift itself; see protocol.h.
+func (t *trap) request() (int64, error) {
+	switch t.Args[1] {
+	case resolve.AskHello:
+		return t.hello()
+	case resolve.AskClosed:
+		t.s.changed()
+		return 0, nil
+	case resolve.AskShadow:
+		return 0, t.s.fs.Materialize(t.Args[2])
+	case resolve.AskRoute:
+		p := t.path(cwd, 2, follow)
+		if t.unreadable != nil {
+			return 0, unix.EFAULT
+		}
+		if _, needed, _ := t.route(p); needed {
+			return 1, nil
+		}
+		return 0, nil // if the exec is to fail, it does so by itself
+	case resolve.AskGetenv:
+		if name := t.string(2, unix.PathMax); t.recording != nil {
+			t.recording.Getenv(int(t.process.pid), name, path.Base(t.thread.MappedAt(t.Args[4])))
+		}
+		return 0, nil
+	case resolve.AskCalendar:
+		if t.recording != nil {
+			t.recording.Calendar(int(t.process.pid))
+		}
+		return 0, nil
+	case resolve.AskNext:
+		return t.next()
+	case resolve.AskFinish:
+		return t.finish()
+	}
+	return t.ownRequest()
+}
+
+// ownRequest serves package inside.
+func (t *trap) ownRequest() (int64, error) {
+	switch t.Args[1] {
+	case resolve.AskRoot:
+		return int64(len(t.s.spec.Root)), t.thread.Write(t.Args[2], []byte(t.s.spec.Root))
+	case resolve.AskLeave:
+		t.blind("it ran vrift")
+		t.process.tellShim(resolve.ModeOffset, resolve.ModeOff)
+		t.process.change(func() { t.process.left = true })
+		return 0, nil
+	case resolve.AskDaemon:
+		return t.later(func() (int64, error) { return 0, daemon.Ensure(t.s.spec.Home) })
+	case resolve.AskEscape:
+		if t.Creds().UID() != t.s.fs.Self().Creds().UID() || t.chrooted {
+			return 0, unix.EPERM // the inner command would run as another user, or elsewhere
+		}
+		return t.later(func() (int64, error) {
+			socket, err := control.StartSupervisor()
+			if err != nil {
+				return 0, err
+			}
+			return t.give(socket, true)
+		})
+	}
+	return 0, unix.EINVAL
+}
+
+func (t *trap) hello() (int64, error) {
+	if _, outside := t.process.state(); outside {
+		return 0, unix.EINVAL
+	}
+	h := resolve.Hello{Mode: resolve.ModeFast, Creds: t.s.fs.Self().Creds(), View: t.s.fs.View, Trampoline: t.s.trampoline}
+	switch {
+	case t.recording != nil:
+		h.Mode, h.Watched = resolve.ModeRecorded, t.recording.Watched()
+		t.recording.Shimmed(int(t.process.pid))
+	case t.ownCreds:
+		h.Mode = resolve.ModeTrapped
+	}
+	t.process.change(func() { h.Name, t.process.name, t.process.shim = t.process.name, "", t.Args[2] })
+	var err error
+	for _, patch := range h.Patches() {
+		err = errors.Join(err, t.thread.Write(t.Args[2]+uint64(patch.Offset), patch.Data))
+	}
+	return 0, err
+}

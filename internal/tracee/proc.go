@@ -1,0 +1,127 @@
+package tracee
+
+import (
+	"os"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// Path returns the path of one of the thread's entries in /proc.
+func (t TID) Path(entry string) string { return "/proc/" + strconv.Itoa(int(t)) + "/" + entry }
+
+// readSmall reads a file of /proc in one call.
+func readSmall(path string) (string, error) {
+	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return "", err
+	}
+	defer unix.Close(fd)
+	var buf [2048]byte
+	n, err := unix.Read(fd, buf[:])
+	return string(buf[:max(n, 0)]), err
+}
+
+// field returns the words after "name:" on a line of text.
+func field(text, name string) []string {
+	_, rest, _ := strings.Cut("\n"+text, "\n"+name+":")
+	line, _, _ := strings.Cut(rest, "\n")
+	return strings.Fields(line)
+}
+
+func number(words []string, index, base int) int64 {
+	if index >= len(words) {
+		return 0
+	}
+	n, _ := strconv.ParseInt(words[index], base, 64)
+	return n
+}
+
+// Status is what /proc/TID/status tells.
+type Status struct {
+	Process, Parent TID
+	Umask           uint32
+	UID, GID        int // those that file accesses use
+	RealUID         int
+	RealGID         int
+	Groups          []int
+}
+
+// Status reads the thread's status.
+func (t TID) Status() (Status, error) {
+	text, err := readSmall(t.Path("status"))
+	uids, gids, groups := field(text, "Uid"), field(text, "Gid"), field(text, "Groups")
+	s := Status{
+		Process: TID(number(field(text, "Tgid"), 0, 10)), Parent: TID(number(field(text, "PPid"), 0, 10)),
+		Umask: uint32(number(field(text, "Umask"), 0, 8)),
+		UID:   int(number(uids, 3, 10)), GID: int(number(gids, 3, 10)),
+		RealUID: int(number(uids, 0, 10)), RealGID: int(number(gids, 0, 10)),
+	}
+	for i := range groups {
+		s.Groups = append(s.Groups, int(number(groups, i, 10)))
+	}
+	return s, err
+}
+
+// Descriptor is what /proc/TID/fdinfo tells.
+type Descriptor struct {
+	Offset int64
+	Flags  int   // those of open(2), with O_CLOEXEC
+	Lock   int64 // where the description's OFD lock starts, if it has one
+}
+
+// Descriptor describes one of the thread's descriptors.
+func (t TID) Descriptor(fd int) (Descriptor, error) {
+	text, err := readSmall(t.Path("fdinfo/" + strconv.Itoa(fd)))
+	d := Descriptor{Offset: number(field(text, "pos"), 0, 10), Flags: int(number(field(text, "flags"), 0, 8))}
+	// lock: 1: OFDLCK ADVISORY READ -1 fe:00:123 start end
+	if lock := field(text, "lock"); len(lock) > 6 && lock[1] == "OFDLCK" {
+		d.Lock = number(lock, 6, 10)
+	}
+	return d, err
+}
+
+// Descriptors lists the thread's open descriptors.
+func (t TID) Descriptors() (fds []int) {
+	entries, _ := os.ReadDir(t.Path("fd"))
+	for _, e := range entries {
+		if fd, err := strconv.Atoi(e.Name()); err == nil {
+			fds = append(fds, fd)
+		}
+	}
+	return fds
+}
+
+// Shares reports whether two of the thread's descriptors are duplicates.
+func (t TID) Shares(a, b int) bool {
+	const compareFiles = 0 // KCMP_FILE
+	order, _, errno := unix.Syscall6(unix.SYS_KCMP, uintptr(t), uintptr(t), compareFiles, uintptr(a), uintptr(b), 0)
+	return errno == 0 && order == 0
+}
+
+// Borrow duplicates one of the process's descriptors into this one. Container
+// runtimes often forbid that.
+func (t TID) Borrow(fd int) (int, error) {
+	pidfd, err := unix.PidfdOpen(int(t), 0)
+	if err != nil {
+		return -1, err
+	}
+	defer unix.Close(pidfd)
+	return unix.PidfdGetfd(pidfd, fd, 0)
+}
+
+// MappedAt returns the /proc/TID/maps path of the file at an address, or "".
+func (t TID) MappedAt(address uint64) string {
+	maps, _ := os.ReadFile(t.Path("maps"))
+	for line := range strings.Lines(string(maps)) {
+		span, _, _ := strings.Cut(line, " ")
+		low, high, _ := strings.Cut(span, "-")
+		start, _ := strconv.ParseUint(low, 16, 64)
+		end, _ := strconv.ParseUint(high, 16, 64)
+		if at := strings.IndexByte(line, '/'); start <= address && address < end && at >= 0 {
+			return strings.TrimSuffix(line[at:], "\n")
+		}
+	}
+	return ""
+}

@@ -1,0 +1,5 @@
+package main
+
+import "github.com/vrift/vrift/internal/supervisor"
+
+func init() { modes["supervise"] = func([]string) int { return supervisor.Main() } }
