@@ -29,12 +29,14 @@ linters:
             - "**/cas/*.go"
             - "**/manifest/*.go"
             - "**/catalog/*.go"
-            - "**/internal/{durable,errcode,home,hotcache,progress,rawfile,tree,volume,wire}/*.go"
+            - "**/internal/{crew,durable,errcode,filelock,home,hotcache,progress,rawfile,tree,volume,wire}/*.go"
           allow:
             - github.com/vrift/vrift/cas
             - github.com/vrift/vrift/catalog
             - github.com/vrift/vrift/manifest
+            - github.com/vrift/vrift/internal/crew
             - github.com/vrift/vrift/internal/durable
+            - github.com/vrift/vrift/internal/filelock
             - github.com/vrift/vrift/internal/errcode
             - github.com/vrift/vrift/internal/hotcache
             - github.com/vrift/vrift/internal/progress

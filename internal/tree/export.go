@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/crew"
 	"github.com/vrift/vrift/internal/durable"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/progress"
@@ -32,8 +33,8 @@ func Export(ctx context.Context, store *cas.Store, e Entry, dest string, meter *
 	if _, err := os.Lstat(dest); err == nil {
 		return taken(dest)
 	}
-	ex := &exporter{crew: newCrew(ctx), store: store, dest: dest, meter: meter}
-	defer ex.fail(nil)
+	ex := &exporter{crew: crew.New(ctx), store: store, dest: dest, meter: meter}
+	defer ex.crew.Stop(nil)
 	parent := filepath.Dir(dest)
 	temp := filepath.Join(parent, ".vrift-export-"+rand.Text())
 	e.Name = temp
@@ -52,7 +53,7 @@ func Export(ctx context.Context, store *cas.Store, e Entry, dest string, meter *
 }
 
 type exporter struct {
-	*crew
+	crew    *crew.Crew
 	store   *cas.Store
 	dest    string
 	meter   *progress.Meter
@@ -92,8 +93,8 @@ func (ex *exporter) directory(parent rawfile.File, e Entry, rel string, depth in
 		return ex.failure(rel, err)
 	}
 	defer dir.Close()
-	err = ex.each(children, func(child *Entry) error {
-		return ex.entry(dir, *child, path.Join(rel, child.Name), depth+1)
+	err = ex.crew.Each(len(children), func(i int) error {
+		return ex.entry(dir, children[i], path.Join(rel, children[i].Name), depth+1)
 	})
 	if err != nil {
 		return err

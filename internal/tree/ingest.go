@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/crew"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/progress"
 	"github.com/vrift/vrift/internal/rawfile"
@@ -39,8 +40,8 @@ type IngestOptions struct {
 // Ingest copies the directory, file or symbolic link at root into the store,
 // and returns its entry once all of it is durable. It follows no links.
 func Ingest(ctx context.Context, store *cas.Store, root string, opts IngestOptions) (Entry, error) {
-	in := &ingester{IngestOptions: opts, crew: newCrew(ctx), root: root, batch: store.NewBatch(), uid: uint32(os.Geteuid())}
-	defer in.fail(nil)
+	in := &ingester{IngestOptions: opts, crew: crew.New(ctx), root: root, batch: store.NewBatch(), uid: uint32(os.Geteuid())}
+	defer in.crew.Stop(nil)
 	defer in.batch.Discard()
 
 	e, err := in.entry(unix.AT_FDCWD, root, "", 0)
@@ -56,7 +57,7 @@ func Ingest(ctx context.Context, store *cas.Store, root string, opts IngestOptio
 
 type ingester struct {
 	IngestOptions
-	*crew
+	crew  *crew.Crew
 	root  string
 	batch *cas.Batch
 	uid   uint32
@@ -108,11 +109,8 @@ func (in *ingester) directory(parent rawfile.File, e Entry, rel string, depth in
 		return e, in.failure(rel, err)
 	}
 	children := make([]Entry, len(names))
-	for i, name := range names {
-		children[i].Name = name
-	}
-	err = in.each(children, func(child *Entry) (err error) {
-		*child, err = in.entry(dir, child.Name, path.Join(rel, child.Name), depth+1)
+	err = in.crew.Each(len(names), func(i int) (err error) {
+		children[i], err = in.entry(dir, names[i], path.Join(rel, names[i]), depth+1)
 		return err
 	})
 	if err != nil {

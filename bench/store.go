@@ -1,0 +1,88 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"regexp"
+	"strconv"
+	"time"
+)
+
+func init() {
+	register("store", compareCopies)
+	registerOptional("footprint", func(b *bench) {
+		measureCheckouts(b)
+		measureDaemon(b)
+	})
+}
+
+func compareCopies(b *bench) {
+	source := nodeModules(b)
+	var dir string
+	b.compare("Copying node_modules; only vrift also makes its copy durable",
+		contender{name: "cp -a", run: func() { b.run(b.dir(), "cp", "-a", source, ".") }},
+		contender{
+			name:   "ingest",
+			before: func() { b.newHome(); dir = b.dir(); b.run(dir, "vrift", "init") },
+			run:    func() { b.run(dir, "vrift", "ingest", source, "/vrift/modules") },
+			target: atMost(1),
+		},
+		contender{
+			name:  "export",
+			run:   func() { b.run(dir, "vrift", "export", "/vrift/modules", "copy") },
+			check: func() { b.run(dir, "diff", "-r", "--no-dereference", source, "copy") },
+		},
+	)
+}
+
+func measureCheckouts(b *bench) {
+	p := fortyCrates(b)
+	p.run(p.source, "cargo", "fetch", "--locked")
+	plain := &checkout{cargoProject: p}
+	plain.renew()
+	plain.cargo("build")
+	contenders := []contender{{name: "one plain checkout", unit: "MB", measure: func() float64 { return megabytes(b, plain.path) }}}
+	for _, c := range []struct {
+		name    string
+		wrapper []string
+	}{{"ten under vrift", []string{"vrift", "run"}}, {"ten with --stable", []string{"vrift", "run", "--stable"}}} {
+		contenders = append(contenders, contender{name: c.name, unit: "MB", target: atMost(1.3), measure: func() float64 {
+			b.newHome()
+			dirs, own := []string{b.home}, &checkout{cargoProject: p, wrapper: c.wrapper}
+			for range 10 {
+				own.renew()
+				own.cargo("build")
+				own.verify()
+				own.settle()
+				check(os.RemoveAll(own.path + "/target"))
+				dirs = append(dirs, own.path)
+			}
+			return megabytes(b, dirs...)
+		}})
+	}
+	compareRounds("Disk for built checkouts of the 40-crate project, store included, vrift's deliverables aside", 1, contenders)
+}
+
+// measureDaemon fills a virtual tree under `vrift run`, and reads the peak of
+// the daemon's memory once it has promoted everything.
+func measureDaemon(b *bench) {
+	var contenders []contender
+	for _, dirs := range []int{50, 500} {
+		name := fmt.Sprintf("%d,000 files", dirs)
+		contenders = append(contenders, contender{name: name, unit: "MB", against: "-", target: under(150, "150 MB"), measure: func() float64 {
+			b.newHome()
+			dir := b.dir()
+			b.run(dir, "vrift", "run", "bash", "-ec",
+				`for d in $(seq $0); do mkdir /vrift/$d; for f in {1..1000}; do echo $d $f >/vrift/$d/$f; done; done`, strconv.Itoa(dirs))
+			var daemon struct{ PID, Workspaces, Promoted int }
+			for daemon.Workspaces = 1; daemon.Workspaces > 0; time.Sleep(time.Second) {
+				check(json.Unmarshal([]byte(b.run(dir, "vrift", "daemon", "start", "--json")), &daemon))
+			}
+			require(daemon.Promoted == 1000*dirs, "the daemon promoted %d of %s", daemon.Promoted, name)
+			peak := regexp.MustCompile(`VmHWM:\s*(\d+) kB`).FindSubmatch(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", daemon.PID))))
+			return must(strconv.ParseFloat(string(peak[1]), 64)) * 1024 / 1e6
+		}})
+	}
+	compareRounds("The daemon's peak resident memory, mapped files included", 1, contenders)
+}
