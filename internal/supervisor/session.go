@@ -188,7 +188,7 @@ func (s *session) run() {
 		}
 	}()
 	status := <-exited
-	summary := s.cache.EndRun(status)
+	summary := s.cache.EndRun(shellStatus(unix.WaitStatus(status)))
 	s.notify()
 	s.send(control.Event{Done: true, Status: status, Summary: summary})
 	for !s.listener.Ended() {
@@ -232,3 +232,11 @@ func (s *session) notify() {
 
 // abandoned reports whether the workspace has been moved or removed.
 func (s *session) abandoned() bool { return !s.fs.Volume.Current() }
+
+// shellStatus returns what a shell's $? would be.
+func shellStatus(status unix.WaitStatus) int {
+	if status.Signaled() {
+		return 128 + int(status.Signal())
+	}
+	return status.ExitStatus()
+}
