@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/vrift/vrift/internal/history"
 	"github.com/vrift/vrift/internal/run"
 )
 
@@ -48,6 +49,9 @@ func runCommand(options run.Options, command []string) error {
 	}
 	if line := outcome.Summary.Line(); line != "" && term.IsTerminal(int(os.Stderr.Fd())) {
 		options.Tell(line)
+	}
+	if err := history.RecordRun(outcome.Workspace, outcome.Summary.ID); err != nil {
+		message("warning: `vrift query` will not know of this run: %v", err)
 	}
 	return exitStatus(run.Exit(outcome.Status))
 }

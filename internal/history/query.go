@@ -63,12 +63,15 @@ func (p *Project) fold() {
 func (p *Project) treePath(path string) string {
 	if !filepath.IsAbs(path) {
 		cwd, _ := unix.Getwd()
+		// Within a run, the kernel knows a virtual directory by its stand-in.
+		for standIn, shown := range map[string]string{"bound": p.here.Path, "shadow": worktree.VirtualRoot} {
+			if rest, ok := strings.CutPrefix(cwd+"/", filepath.Join(p.here.Path, volume.Dir, standIn)+"/"); ok {
+				cwd = filepath.Join(shown, rest)
+			}
+		}
 		path = filepath.Join(cwd, path)
 	}
-	if rel, err := filepath.Rel(p.here.Path, path); err == nil && filepath.IsLocal(rel) {
-		return rel
-	}
-	return filepath.Clean(path)
+	return records.Relative(p.here.Path, filepath.Clean(path))
 }
 
 // digestOf returns the digest of a plain or virtual file, which is zero for

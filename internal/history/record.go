@@ -4,6 +4,7 @@ import (
 	"math"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -26,7 +27,15 @@ func maxRuns(settings config.History) int {
 // RecordRun hands the finished run with the given ID in the workspace's log to
 // the project's catalog. It writes one small file and waits for nothing. Call
 // it when nothing more will be started: it marks all descriptors close-on-exec.
-func RecordRun(h home.Home, ws workspace.Workspace, id string) error {
+// An empty ID, that of a run without a log, does nothing.
+func RecordRun(ws workspace.Workspace, id string) error {
+	if _, err := os.Lstat(filepath.Join(ws.Path, registry.StateName)); id == "" || err != nil {
+		return nil // the command may have removed its own workspace
+	}
+	h, err := home.Open()
+	if err != nil {
+		return err
+	}
 	here := registry.Record(ws)
 	markUsed(here)
 	source, err := registry.At(h.Dir).Root(here)

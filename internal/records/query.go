@@ -1,6 +1,7 @@
 package records
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"slices"
@@ -103,12 +104,30 @@ func decode(c catalog.Chunk) (Record, error) {
 	}
 	switch r.Kind, _ = split(c.ID); r.Kind {
 	case KindRun:
-		return r, json.Unmarshal(c.Body, &r.Run)
+		if err := json.Unmarshal(c.Body, &r.Run); err != nil {
+			return r, err
+		}
+		r.Snippet = cmp.Or(firstMention(r.Run.Messages, r.Snippet), r.Snippet)
+		return r, nil
 	case KindCommit:
 		return r, json.Unmarshal(c.Body, &r.Commit)
 	default:
 		return r, nil
 	}
+}
+
+// firstMention returns the first line of messages with the word that a snippet
+// marks. For an error's code that is the error, and not the advice at the end.
+func firstMention(messages, snippet string) string {
+	const maxLine = 240
+	_, rest, _ := strings.Cut(snippet, "«")
+	word, _, _ := strings.Cut(rest, "»")
+	for line := range strings.Lines(messages) {
+		if word != "" && len(line) <= maxLine && strings.Contains(line, word) {
+			return strings.Replace(strings.TrimSpace(line), word, "«"+word+"»", 1)
+		}
+	}
+	return ""
 }
 
 // ScopeID returns the scope that a name means, and whether it exists.

@@ -1,6 +1,7 @@
 package records
 
 import (
+	"cmp"
 	"encoding/json"
 	"regexp"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/runlog"
 )
 
@@ -47,8 +49,16 @@ type Artifact struct {
 // ShortDigest returns as much of a digest as tells a project's files apart.
 func ShortDigest(d cas.Digest) string { return d.String()[:16] }
 
-// stableRoot is where a run with --stable sees its workspace.
-const stableRoot = "/vrift-workspace"
+// Relative returns a path as artifacts have it: from the workspace at root if
+// it is in that, as seen with or without --stable, and otherwise unchanged.
+func Relative(root, path string) string {
+	for _, dir := range []string{root, resolve.StableRoot} {
+		if rel, ok := strings.CutPrefix(path+"/", dir+"/"); ok {
+			return cmp.Or(strings.TrimSuffix(rel, "/"), ".")
+		}
+	}
+	return path
+}
 
 // NewRun condenses the log of a run.
 func NewRun(log *runlog.Run, ws Workspace, branch string) Run {
@@ -91,12 +101,7 @@ func (r *Run) addArtifacts(processes []runlog.Process) {
 	seen, room := map[string]bool{}, maxArtifactBytes
 	for _, p := range slices.Backward(processes) {
 		for _, f := range p.Files {
-			a := Artifact{f.Path, ShortDigest(f.Digest)}
-			if rel, ok := strings.CutPrefix(a.Path, r.Workspace.Path+"/"); ok {
-				a.Path = rel
-			} else {
-				a.Path = strings.TrimPrefix(a.Path, stableRoot+"/")
-			}
+			a := Artifact{Relative(r.Workspace.Path, f.Path), ShortDigest(f.Digest)}
 			if seen[a.Path] {
 				continue
 			}
