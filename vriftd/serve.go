@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/daemon"
+	"github.com/vrift/vrift/internal/inside"
 )
 
 func init() { modes["serve"] = serve }
@@ -19,6 +20,7 @@ func serve(args []string) int {
 		log.Print("usage: vriftd serve HOME")
 		return 2
 	}
+	inside.Leave()
 	unix.Umask(0o077)
 	yieldToBuilds()
 	ctx, stop := signal.NotifyContext(context.Background(), unix.SIGTERM, unix.SIGINT, unix.SIGHUP)

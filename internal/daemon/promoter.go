@@ -138,7 +138,7 @@ func (p *promoter) promote(m message) (volume.Promotion, error) {
 		v = &openVolume{Volume: opened}
 		p.open[m.root] = v
 	}
-	result, err := promoteInTurn(v.Volume, p.pace.settle)
+	result, err := v.Promote(p.pace.settle)
 	v.used = time.Now()
 	if err != nil {
 		p.closeVolume(m.root)

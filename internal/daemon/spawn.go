@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/inside"
 )
 
 // maxLog is the size past which a new daemon starts the log afresh.
@@ -16,11 +17,18 @@ const maxLog = 1 << 20
 // spawn starts a daemon that shares nothing with its caller: no session,
 // directory, variable or descriptor. If one runs already, the new one leaves.
 func spawn(h home.Home) error {
+	p := placeOf(h)
+	// A child would inherit the run's filter, and keep its supervisor alive.
+	// That cannot be helped only if h is not the run's home.
+	if inside.Run() && inside.StartDaemon() == nil {
+		if _, alive := p.holder(); alive {
+			return nil
+		}
+	}
 	program, err := home.Part(home.Daemon)
 	if err != nil {
 		return err
 	}
-	p := placeOf(h)
 	if err := p.create(); err != nil {
 		return err
 	}

@@ -3,12 +3,8 @@ package daemon
 import (
 	"context"
 	"errors"
-	"os"
-	"path/filepath"
-	"time"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/filelock"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/volume"
 )
@@ -25,7 +21,7 @@ func Sync(ctx context.Context, h home.Home, root string) (volume.Promotion, erro
 	if err := ctx.Err(); err != nil {
 		return volume.Promotion{}, err
 	}
-	result, err := promoteInTurn(v, 0)
+	result, err := v.Promote(0)
 	if err == nil && result.Waiting > 0 {
 		_ = Notify(h, root) // failing that, the next run or sync promotes them
 	}
@@ -46,18 +42,4 @@ func openRescanned(root, casRoot string) (*volume.Volume, error) {
 		return nil, errors.Join(err, v.Close())
 	}
 	return v, nil
-}
-
-// promoteInTurn makes the daemon and Sync take turns, because a file that one
-// of them is reading would look busy to the other.
-func promoteInTurn(v *volume.Volume, minIdle time.Duration) (volume.Promotion, error) {
-	turn, err := os.Open(filepath.Join(v.Root(), volume.Dir, "shadow"))
-	if err != nil {
-		return volume.Promotion{}, err
-	}
-	defer turn.Close()
-	if err := filelock.Lock(turn); err != nil {
-		return volume.Promotion{}, err
-	}
-	return v.Promote(minIdle)
 }

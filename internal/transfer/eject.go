@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
@@ -27,6 +29,9 @@ type Ejection struct {
 // still works, and Eject can be repeated.
 func (w *Workspace) Eject(ctx context.Context, discardVirtual bool) (Ejection, error) {
 	done, reg := Ejection{Path: w.root}, registry.At(w.home.Dir)
+	if inside.Run() {
+		return done, errcode.New(tree.InUse, "a workspace cannot be ejected from within `vrift run` or `vrift shell`; leave that first")
+	}
 	if err := reg.CheckRelease(w.id); err != nil {
 		return done, err
 	}

@@ -12,10 +12,12 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/inside"
+	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/volume"
 )
 
-const virtualRoot = "/vrift"
+const virtualRoot = resolve.VirtualRoot
 
 // virtualRel returns vpath relative to /vrift.
 func virtualRel(vpath string) (string, error) {
@@ -46,9 +48,21 @@ func (w *Workspace) workspaceRel(name string) (string, error) {
 	return below(abs, w.root), nil
 }
 
+// checkPlain refuses a path in /vrift or .vrift. From a virtual directory, a
+// relative path leads into the latter.
+func checkPlain(abs string) error {
+	if within(abs, virtualRoot) || hasComponent(abs, volume.Dir) {
+		return errcode.New(InvalidPath, "%s is virtual or vrift's own; name a plain path, or copy with `vrift run cp -a`", abs)
+	}
+	return nil
+}
+
 // realPath returns the existing path name, absolute and free of symlinks.
 func realPath(name string) (string, error) {
 	abs, err := realLocation(name)
+	if err == nil {
+		err = checkPlain(abs)
+	}
 	if err == nil {
 		abs, err = filepath.EvalSymlinks(abs)
 	}
@@ -63,6 +77,9 @@ func realPath(name string) (string, error) {
 func realLocation(name string) (string, error) {
 	if name == "" {
 		return "", errcode.New(InvalidPath, "a path is empty; write . for the current directory")
+	}
+	if within(name, resolve.StableRoot) {
+		name = inside.RealDir(name)
 	}
 	if !filepath.IsAbs(name) {
 		cwd, err := unix.Getwd()

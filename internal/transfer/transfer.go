@@ -140,8 +140,8 @@ func (w *Workspace) Export(ctx context.Context, vpath, dest string) (Result, err
 	if dest, err = realLocation(dest); err != nil {
 		return Result{}, err
 	}
-	if within(dest, virtualRoot) {
-		return Result{}, errcode.New(InvalidPath, "%s is virtual; name a plain destination, or copy with `vrift run cp -a`", dest)
+	if err := checkPlain(dest); err != nil {
+		return Result{}, err
 	}
 	return w.export(ctx, e, dest)
 }
