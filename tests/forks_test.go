@@ -136,6 +136,12 @@ func TestCLibrary(t *testing.T) {
 			t.Errorf("%s gave %s, want %s", c.request, got, c.want)
 		}
 	}
+	box.Run("vrift", "run", "--stable", caller, `{"op":"create","from":"`+storage+`/a","name":"b"}`)
+	inRun := box.Command("vrift", "run", "--stable", caller, `{"op":"create","name":"c"}`)
+	inRun.Dir = storage + "/b"
+	if got, err := inRun.Output(); !strings.Contains(string(got), `"bindings":["big"]`) {
+		t.Errorf("within a run, create gave %s, %v", got, err)
+	}
 	if got := box.Run(caller); !strings.Contains(got, `"code":"usage"`) {
 		t.Errorf("a null request gave %s", got)
 	}

@@ -3,15 +3,14 @@ package workspace
 import (
 	"context"
 	"io"
-	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/fork"
 	"github.com/vrift/vrift/internal/gitrepo"
 	"github.com/vrift/vrift/internal/progress"
 	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/relocate"
 )
 
 // CreateOptions are the arguments of Create.
@@ -79,7 +78,7 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 
 	meter := meterIf(o.ShowProgress, "forking")
 	made, err := fork.Make(ctx, fork.Options{
-		From: parent.Path, Aliases: aliases(parent.Path, o.From), Dir: staged.Dir, Path: staged.Path,
+		From: parent.Path, Aliases: relocate.Aliases(parent.Path, o.From), Dir: staged.Dir, Path: staged.Path,
 		Store: store, Settings: settings.Fork, Hydrate: o.Hydrate, Progress: meter,
 		Private: []string{m.home.Dir, m.home.CASRoot},
 	})
@@ -99,18 +98,4 @@ func meterIf(wanted bool, label string) *progress.Meter {
 		return nil
 	}
 	return progress.Start(label)
-}
-
-// aliases returns the other names by which the caller knows root. Some tools,
-// CMake among them, bake in the path as the shell spells it.
-func aliases(root, from string) (names []string) {
-	if !filepath.IsAbs(from) {
-		from = filepath.Join(os.Getenv("PWD"), from)
-	}
-	for dir := filepath.Clean(from); filepath.IsAbs(dir) && dir != "/" && dir != root; dir = filepath.Dir(dir) {
-		if resolved, _ := filepath.EvalSymlinks(dir); resolved == root && !slices.Contains(names, dir) {
-			names = append(names, dir)
-		}
-	}
-	return names
 }

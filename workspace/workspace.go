@@ -16,6 +16,7 @@ import (
 
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/registry"
 )
 
@@ -118,7 +119,8 @@ func realDir(dir string) (string, error) {
 }
 
 // absolute anchors path at the current directory as the kernel knows it, so
-// that ".." means what it does to any other program.
+// that ".." means what it does to any other program. Within a run, it maps
+// the run's own paths back to the workspace.
 func absolute(path string) (string, error) {
 	if !filepath.IsAbs(path) {
 		cwd, err := unix.Getwd()
@@ -127,5 +129,5 @@ func absolute(path string) (string, error) {
 		}
 		path = filepath.Join(cwd, path)
 	}
-	return filepath.Clean(path), nil
+	return filepath.Clean(inside.RealDir(path)), nil
 }
