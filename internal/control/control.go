@@ -50,6 +50,9 @@ type Event struct {
 	Unsupported string // the kernel has no safety net to offer
 	Status      int    // as from wait(2)
 	Summary     runlog.Summary
+	// Leaving is the supervisor's process id, unless it stays for processes
+	// that outlive the command.
+	Leaving int
 }
 
 // Conn is one end of the socket.

@@ -72,6 +72,9 @@ func Run(o Options) (Outcome, error) {
 	case done.Failure != "":
 		return Outcome{}, errors.New(done.Failure)
 	case done.Unsupported == "":
+		if done.Leaving != 0 {
+			_, _ = unix.Wait4(done.Leaving, nil, 0, nil) // so that `time` counts the command's CPU time
+		}
 		return Outcome{ws, unix.WaitStatus(done.Status), done.Summary}, nil
 	}
 	if os.Getenv(warnedVariable) == "" {

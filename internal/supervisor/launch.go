@@ -145,5 +145,11 @@ func start(trampoline string, command, env []string, files []uintptr, group int,
 	} else if len(fds) == 0 {
 		return 0, 0, unsupportedError{unix.Errno(errno)}
 	}
+	// The process waits in its first request. Without its memory, nothing can be served.
+	var refusal unix.Errno
+	if errors.As(tracee.TID(pid).Read(0, make([]byte, 1)), &refusal) && refusal != unix.EFAULT {
+		_, _ = unix.Kill(pid, unix.SIGKILL), unix.Close(fds[0])
+		return 0, 0, unsupportedError{refusal}
+	}
 	return tracee.TID(pid), seccomp.Listener(fds[0]), nil
 }

@@ -121,16 +121,7 @@ func (s *session) start() error {
 		Config: s.spec.Cache, Programs: s.spec.Programs, Dir: dir, Verify: s.spec.Verify, Disabled: s.spec.NoCache,
 		Command: s.spec.Command,
 	})
-	if err := s.launch(fds, dir); err != nil {
-		return err
-	}
-	// The command waits in its first request. Without its memory, nothing can be served.
-	var errno unix.Errno
-	if errors.As(s.command.Read(0, make([]byte, 1)), &errno) && errno != unix.EFAULT {
-		_ = unix.Kill(int(s.command), unix.SIGKILL)
-		return unsupportedError{errno}
-	}
-	return nil
+	return s.launch(fds, dir)
 }
 
 func (s *session) open() (err error) {
@@ -190,7 +181,11 @@ func (s *session) run() {
 	status := <-exited
 	summary := s.cache.EndRun(shellStatus(unix.WaitStatus(status)))
 	s.notify()
-	s.send(control.Event{Done: true, Status: status, Summary: summary})
+	done := control.Event{Done: true, Status: status, Summary: summary}
+	if s.listener.Ended() {
+		done.Leaving = os.Getpid()
+	}
+	s.send(done)
 	for !s.listener.Ended() {
 		select {
 		case <-reaped:

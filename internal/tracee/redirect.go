@@ -82,6 +82,9 @@ func (r *Reaper) Do(call Redirect, release func()) error {
 	return nil
 }
 
+// Traceable tries to become the tracer of a process that is about to be killed.
+func (t TID) Traceable() error { return t.ptrace(unix.PTRACE_SEIZE, 0, 0) }
+
 func (t TID) ptrace(request int, address, data uintptr) error {
 	if _, _, errno := unix.Syscall6(unix.SYS_PTRACE, uintptr(request), uintptr(t), address, data, 0, 0); errno != 0 {
 		return errno

@@ -96,21 +96,23 @@ func (v *Volume) Graft(a Area, rel string, e tree.Entry) error {
 
 // Prune durably removes a path and all below it.
 func (v *Volume) Prune(a Area, rel string) error {
-	return v.durably(func(tx *Tx) error {
-		n, err := tx.find(a, rel)
-		if err != nil {
-			return err
-		}
-		if n.ID == manifest.ID(a) {
-			return tx.replaceRoot(a, tree.Entry{Mode: n.Mode, Mtime: tx.Now()})
-		}
-		parent, name := path.Split(strings.TrimRight(rel, "/"))
-		dir, err := tx.find(a, parent)
-		if err != nil {
-			return err
-		}
-		return tx.Remove(dir.ID, name)
-	})
+	return v.durably(func(tx *Tx) error { return tx.prune(a, rel) })
+}
+
+func (tx *Tx) prune(a Area, rel string) error {
+	n, err := tx.find(a, rel)
+	if err != nil {
+		return err
+	}
+	if n.ID == manifest.ID(a) {
+		return tx.replaceRoot(a, tree.Entry{Mode: n.Mode, Mtime: tx.Now()})
+	}
+	parent, name := path.Split(strings.TrimRight(rel, "/"))
+	dir, err := tx.find(a, parent)
+	if err != nil {
+		return err
+	}
+	return tx.Remove(dir.ID, name)
 }
 
 func (v *Volume) durably(change func(*Tx) error) error {
