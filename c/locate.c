@@ -111,7 +111,8 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
             t->plain[0] = '\0';
             return VR_TO_KERNEL;
         }
-        if (start != CWD_PLAIN ? t->start == 0 : !plain_start(dirfd, t->plain)) {
+        if (start != CWD_PLAIN ? t->start == 0 || p->node.links == 0
+                               : !plain_start(dirfd, t->plain)) {
             return VR_TO_NET;
         }
     }

@@ -174,6 +174,7 @@ static bool leave_virtual(struct walk *w) {
 static bool step_virtual(struct walk *w, const char *name, size_t length) {
     struct vr_place *p = w->place;
     if (!S_ISDIR(p->node.mode)) {
+        p->slash = false; // which tells this from a slash after the last name
         return fail(w, ENOTDIR);
     }
     if (!vr_permits(w->query->creds, p->node.mode, p->node.uid, p->node.gid, X_OK)) {

@@ -3,6 +3,7 @@ package supervisor
 import (
 	"errors"
 	"strconv"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -29,6 +30,9 @@ func (t *trap) openat2() (int64, error) {
 
 // openPath opens a file. Refusal, if set, is the answer unless the kernel can.
 func (t *trap) openPath(path vfs.Path, flags int, mode uint32, refusal error) (int64, error) {
+	if flags&(unix.O_CREAT|unix.O_PATH) == unix.O_CREAT && strings.HasSuffix(path.Name, "/") {
+		path.Follow = never // the kernel refuses without looking at the name
+	}
 	if flags&unix.O_PATH != 0 {
 		t.observe(observe.Stat, 0, path)
 	} else {

@@ -129,12 +129,16 @@ func (op *Op) Link(from, to *Place) error {
 	if _, err := op.Stat(from); err != nil {
 		return err
 	}
-	if to.Kind != resolve.Plain {
-		if err := to.free(false); err != nil {
-			return err
-		}
-	} else if _, err := op.Stat(to); err == nil {
+	if err := op.parentError(to); err != nil {
+		return err
+	}
+	switch e, err := op.end(to); {
+	case err != nil:
+		return err
+	case e.exists:
 		return unix.EEXIST
+	case to.Slash:
+		return unix.ENOENT
 	}
 	if from.Virtual() != to.Virtual() || from.Object != 0 && !from.Virtual() {
 		return unix.EXDEV

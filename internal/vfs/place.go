@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"errors"
 	"os"
 	"strconv"
 	"strings"
@@ -137,7 +138,12 @@ func (fs *FS) identify(reader unsafe.Pointer, h *handle) Place {
 	return p
 }
 
-const maxMagicLinks = 8
+func startsWithDots(path string) bool {
+	name, _, _ := strings.Cut(path, "/")
+	return name == "." || name == ".."
+}
+
+const maxMagicLinks = 40 // the kernel's limit for symlinks
 
 func (op *Op) locate(reader unsafe.Pointer, path *Path) Place {
 	q := resolve.Query{Path: path.Name, Follow: path.Follow, Self: op.caller.TID(), Creds: op.caller.Creds()}
@@ -146,7 +152,9 @@ func (op *Op) locate(reader unsafe.Pointer, path *Path) Place {
 		if path.base == nil {
 			path.base = newHandle(Link(q.Self, path.FD))
 		}
-		base = path.base
+		if base = path.base; errors.Is(base.err, unix.ENOENT) {
+			return Place{Place: resolve.Place{Kind: resolve.Failed, Err: unix.EBADF}}
+		}
 	}
 	rewritten := false
 	for range maxMagicLinks {
@@ -162,6 +170,11 @@ func (op *Op) locate(reader unsafe.Pointer, path *Path) Place {
 					start.Mirror = op.fs.View.Scaffold(reader, base.path())
 				}
 				return start
+			case start.Virtual() && isDir && base.status.Nlink == 0 && startsWithDots(q.Path):
+				// Only the kernel remembers a removed directory, and its parent.
+				name, rest, _ := strings.Cut(q.Path, "/")
+				base, rewritten, q.Path = newHandle(base.link+"/"+name), true, strings.TrimLeft(rest, "/")
+				continue
 			case start.Virtual():
 				q.Start = start.Inode
 			case !isDir || base.status.Nlink == 0 || !strings.HasPrefix(base.path(), "/"):

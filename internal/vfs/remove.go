@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"cmp"
 	"errors"
 	"path"
 	"strings"
@@ -132,14 +133,14 @@ func (op *Op) Rename(from, to *Place, flags uint) error {
 	switch {
 	case flags&^(unix.RENAME_EXCHANGE|unix.RENAME_NOREPLACE) != 0, exchange && keep:
 		return unix.EINVAL
-	case from.Kind == resolve.Failed:
-		return from.Err
-	case to.Kind == resolve.Failed:
-		return to.Err
+	case op.parentError(from) != nil:
+		return op.parentError(from)
+	case op.parentError(to) != nil:
+		return op.parentError(to)
 	case !from.Virtual() && !to.Virtual():
 		return op.renamePlain(from, to, flags)
 	}
-	if err := op.checkRename(from, to, exchange, keep); err != nil || from.Inode == to.Inode {
+	if err := op.checkRename(from, to, exchange, keep); err != nil || sameFile(from, to) {
 		return err
 	}
 	switch {
@@ -162,6 +163,20 @@ func (op *Op) Rename(from, to *Place, flags uint) error {
 	return op.dropMirror(from)
 }
 
+func sameFile(a, b *Place) bool { return a.Inode != 0 && a.Inode == b.Inode }
+
+// parentError tells why the directory that holds p cannot be reached, if so.
+func (op *Op) parentError(p *Place) error {
+	if p.Kind == resolve.Failed {
+		return p.Err
+	} else if p.Virtual() {
+		return nil
+	}
+	// A dead end is left as it was written, so it must not be cleaned.
+	dir, _ := path.Split(strings.TrimRight(cmp.Or(p.Link, p.Path), "/"))
+	return op.asCaller(func() error { return unix.Stat(dir+"/.", &unix.Stat_t{}) })
+}
+
 // end is one end of a rename.
 type end struct {
 	*Place
@@ -174,11 +189,10 @@ func (op *Op) end(p *Place) (end, error) {
 	}
 	var st unix.Stat_t
 	err := unix.Lstat(p.Path, &st)
-	e := end{p, err == nil, st.Mode&unix.S_IFMT == unix.S_IFDIR}
 	if errors.Is(err, unix.ENOENT) {
-		err = unix.Stat(path.Dir(p.Path), &st)
+		return end{Place: p}, nil
 	}
-	return e, err
+	return end{p, true, st.Mode&unix.S_IFMT == unix.S_IFDIR}, err
 }
 
 // checkRename makes the kernel's checks, in the kernel's order.
@@ -207,7 +221,7 @@ func (op *Op) checkRename(fromPlace, toPlace *Place, exchange, keep bool) error 
 		return unix.EINVAL
 	case op.encloses(to, from):
 		return unix.ENOTEMPTY
-	case from.Inode == to.Inode:
+	case sameFile(fromPlace, toPlace):
 		return nil
 	}
 	for _, e := range []end{from, to} {
