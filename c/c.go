@@ -1,5 +1,5 @@
-// Package c holds the shim's interposers. It has no Go API: it exists so that
-// package shim can link the C files.
+// Package c holds the shim's interposers. It exists so that package shim can link
+// the C files, and is of no use to other programs.
 //
 // calls.def lists every interposed function. The shim answers what it can from
 // the hot cache and marks its own system calls, which the safety net then lets
@@ -20,7 +20,7 @@ import (
 	_ "github.com/vrift/vrift/internal/resolve" // the resolver's C code
 )
 
-// Embedding the table makes Go's build cache notice a change to it.
+// Table is calls.def. Embedding it makes Go's build cache notice a change.
 //
 //go:embed calls.def
-var table embed.FS //nolint:unused // see above
+var Table embed.FS

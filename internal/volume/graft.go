@@ -33,7 +33,8 @@ func split(a Area, rel string) ([]string, error) {
 // find follows a path below an area's root. It follows no symlinks.
 func (tx *Tx) find(a Area, rel string) (Node, error) {
 	parts, err := split(a, rel)
-	n, ok := tx.Node(manifest.ID(a)), true
+	n := tx.Node(manifest.ID(a))
+	var ok bool
 	for _, part := range parts {
 		if err = tx.Load(n.ID); err != nil {
 			break

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -120,7 +121,7 @@ func (s *scan) entry(dir manifest.ID, base string, at At) error {
 	_, busy := s.claimed[named.ID]
 	n, known := s.Shadowed(st.Ino)
 	switch {
-	case known && n.Links > 0 && fits(n):
+	case known && (n.Links > 0 || slices.Contains(s.displaced, n.ID)) && fits(n):
 		if _, ok := s.claimed[n.ID]; !ok {
 			s.claimed[n.ID] = false
 		}
