@@ -157,7 +157,8 @@ const char *vr_shadow_path(struct vr_target *t, int dirfd, const char *path, int
         return NULL;
     }
     const char *area = root == VR_ROOT_VIRTUAL ? virtual_area : bound_area;
-    at = memcpy(at - strlen(area), area, strlen(area));
+    size_t length = (root == VR_ROOT_VIRTUAL ? sizeof virtual_area : sizeof bound_area) - 1;
+    at = memcpy(at - length, area, length);
     *from = AT_FDCWD;
     return memcpy(at - view->root_length, view->root, view->root_length);
 }

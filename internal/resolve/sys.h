@@ -43,6 +43,11 @@
 #error "vrift runs on x86-64 and arm64"
 #endif
 
+#ifdef __clang_analyzer__ // which must assume that the kernel writes through pointers
+long vr_unmarked(long number, long a, long b, long c, long d, long e, long f);
+long vr_marked(long number, long a, long b, long c, long d, long e);
+#else
+
 // A call that the safety net traps, if it is of a trapped kind.
 static inline long vr_unmarked(long number, long a, long b, long c, long d, long e, long f) {
     VR_INSTRUCTION("", f);
@@ -52,6 +57,8 @@ static inline long vr_unmarked(long number, long a, long b, long c, long d, long
 static inline long vr_marked(long number, long a, long b, long c, long d, long e) {
     VR_INSTRUCTION(VR_MARK, VR_COOKIE);
 }
+
+#endif
 
 // vr_sys(SYS_name, arguments...) makes a marked call with up to five arguments.
 #define vr_sys(...) VR_PAD_MARKED(__VA_ARGS__, 0, 0, 0, 0, 0, 0)
