@@ -6,10 +6,9 @@ import (
 	"os"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/proccache/entry"
@@ -19,17 +18,22 @@ import (
 
 // The names of conditions.
 const (
-	onVariable = "$"       // before a pattern of variables that are not in the key
-	onCPU      = "cpu"     // the processor's model and features
-	onStreams  = "streams" // whether the output streams are merged or closed
-	onDisplay  = "display" // whether they are terminals, and how wide
-	onStdin    = "stdin"   // what kind of thing standard input is
+	onVariable  = "$"         // before a pattern of variables that are not in the key
+	onCPU       = "cpu"       // the processor's model and features
+	onStreams   = "streams"   // whether the output streams are merged or closed
+	onDisplay   = "display"   // whether they are terminals, and how wide
+	onStdin     = "stdin"     // what kind of thing standard input is
+	onDirectory = "directory" // for a query that has used its directory after all
+	onWidth     = "width "    // before a number of columns beyond which the width of /dev/tty makes no difference
 )
 
 // condition returns a condition with today's value. The key salts the hash.
 func (j *job) condition(name string) entry.Condition {
 	var value any
+	columns, isWidth := strings.CutPrefix(name, onWidth)
 	switch name {
+	case onDirectory:
+		value = j.Dir + "\x00" + j.logicalDir()
 	case onCPU:
 		value = cpuIdentity()
 	case onStreams:
@@ -39,6 +43,10 @@ func (j *job) condition(name string) entry.Condition {
 	case onStdin:
 		value = [...]bool{j.Closed[0], j.stdin != nil && j.stdin.Open}
 	default:
+		if enough, _ := strconv.Atoi(columns); isWidth {
+			value = min(controllingWidth(j.PID), enough)
+			break
+		}
 		pattern := strings.TrimPrefix(name, onVariable)
 		value = strings.Join(slices.DeleteFunc(slices.Clone(j.ignored), func(v string) bool {
 			return !environ.Match(pattern, environ.Name(v))
@@ -55,7 +63,11 @@ func describeCondition(name string) runlog.Cause {
 		onDisplay:                "the terminal differs",
 		onStdin:                  "standard input is of another kind",
 		onVariable + environ.All: "a terminal, session or CI variable differs, and it may read any",
+		onDirectory:              "the directory differs",
 	}[name]
+	if strings.HasPrefix(name, onWidth) {
+		what = "the terminal's width differs"
+	}
 	if what != "" {
 		return runlog.Cause{Reason: runlog.SettingDiff, Detail: what}
 	}
@@ -71,23 +83,10 @@ func (j *job) displayState() []any {
 	}
 	for fd := 1; fd <= 2; fd++ {
 		if j.Terminal[fd] {
-			state = append(state, width(j.PID, fd))
+			state = append(state, width(fmt.Sprintf("/proc/%d/fd/%d", j.PID, fd)))
 		}
 	}
 	return state
-}
-
-func width(pid, fd int) uint16 {
-	tty, err := unix.Open(fmt.Sprintf("/proc/%d/fd/%d", pid, fd), unix.O_WRONLY|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return 0
-	}
-	defer unix.Close(tty)
-	size, err := unix.IoctlGetWinsize(tty, unix.TIOCGWINSZ)
-	if err != nil {
-		return 0
-	}
-	return size.Col
 }
 
 // cpuIdentity describes the first processor, without what varies as it runs.

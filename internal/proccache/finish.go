@@ -1,7 +1,9 @@
 package proccache
 
 import (
+	"bytes"
 	"slices"
+	"strconv"
 	"syscall"
 	"time"
 
@@ -92,24 +94,32 @@ func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.En
 	if r.calendar && r.showsTime(e) {
 		return nil, runlog.Because(runlog.Clock, "its output holds the current date or time")
 	}
-	names := r.variables(e)
-	if r.native || effects.CPU {
-		names = append(names, onCPU)
+	if slices.ContainsFunc(r.barren, func(dir string) bool { return !r.holdsNoLibrary(dir) }) {
+		return nil, runlog.Because(runlog.Raced, "a library appeared in %s during the run", libraryPath)
 	}
-	if !r.tool.Known() || len(e.Result.Output) > 0 {
-		names = append(names, onStreams)
-	}
-	if !r.tool.Known() || len(r.diagnostics(e.Result, false)) > 0 {
-		names = append(names, onDisplay)
-	}
-	// What has not read an open pipe does not read any other input either.
-	if r.tool.ReadsStdin(r.args) && (r.stdin == nil || !r.stdin.Open) {
-		names = append(names, onStdin)
-	}
-	for _, name := range names {
+	for _, name := range slices.Concat(r.variables(e), r.settings(e, effects)) {
 		e.Conditions = append(e.Conditions, r.condition(name))
 	}
 	return e, nil
+}
+
+// settings returns the conditions of e that are not about variables.
+func (r *recording) settings(e *entry.Entry, effects footprint.Effects) (names []string) {
+	add := func(name string, matters bool) {
+		if matters {
+			names = append(names, name)
+		}
+	}
+	unknown, diagnostics := !r.tool.Known(), r.diagnostics(e.Result, false)
+	add(onCPU, r.native || effects.CPU)
+	add(onStreams, unknown || len(e.Result.Output) > 0 || r.Closed[1] || r.Closed[2])
+	add(onDisplay, unknown || len(diagnostics) > 0)
+	add(onWidth+strconv.Itoa(enoughWidth(diagnostics)), effects.TTY && len(diagnostics) > 0)
+	// What has not read an open pipe does not read any other input either.
+	add(onStdin, r.tool.ReadsStdin(r.args) && (r.stdin == nil || !r.stdin.Open))
+	add(onDirectory, r.anywhere &&
+		(r.usedDir.Load() || r.scripted || len(e.Outputs) > 0 || bytes.Contains(r.diagnostics(e.Result, true), []byte(r.Dir))))
+	return names
 }
 
 // judge refuses a failure that might not happen again.

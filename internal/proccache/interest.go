@@ -20,7 +20,8 @@ import (
 // isRoutine reports whether toolchains ask for the variable on every run, for
 // purposes that leave no mark on the files they write.
 func isRoutine(name string) bool {
-	return name == "PWD" || name == "CI" || environ.MatchAny(environ.Jobs, name) || environ.MatchAny(environ.Terminal, name)
+	return name == "PWD" || name == "CI" || name == libraryPath ||
+		environ.MatchAny(environ.Jobs, name) || environ.MatchAny(environ.Terminal, name)
 }
 
 // variables returns the conditions for those variables, left out of the key,
@@ -36,6 +37,7 @@ func (r *recording) variables(e *entry.Entry) []string {
 		}
 	}
 	if r.scripted {
+		r.asked[libraryPath] = true
 		r.env.Mentions([]byte(strings.Join(r.words, " ")), r.asked)
 		if r.stdin != nil {
 			r.env.Mentions(r.stdin.Text, r.asked)
@@ -44,6 +46,9 @@ func (r *recording) variables(e *entry.Entry) []string {
 	}
 	if r.asked[environ.All] {
 		return []string{onVariable + environ.All}
+	}
+	if len(r.barren) == 0 {
+		delete(r.asked, libraryPath) // all of it is in the key
 	}
 	var names []string
 	for _, pattern := range slices.Sorted(maps.Keys(r.asked)) {

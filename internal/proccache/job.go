@@ -26,12 +26,14 @@ import (
 type job struct {
 	*Cache
 	observe.Start
-	tool    *profile.Profile
-	began   time.Time
-	subject string
-	args    []string // without the program, and with the words of response files
-	ignored []string // the variables that are not in the key
-	aliases []string
+	tool     *profile.Profile
+	began    time.Time
+	subject  string
+	args     []string // without the program, and with the words of response files
+	ignored  []string // the variables that are not in the key
+	aliases  []string
+	barren   []string // directories of the library path that hold no library
+	anywhere bool     // whether the directory is left out of the key
 
 	parts  []part
 	key    entry.Key
@@ -76,10 +78,12 @@ func (c *Cache) newJob(s observe.Start, p *profile.Profile) *job {
 	keyed, j.ignored = c.env.Split(s.Env)
 	j.parts = make([]part, 0, len(keyed)+len(s.Args)+8)
 	for _, v := range keyed {
-		j.parts = append(j.parts, part{partVariable, environ.Name(v), v})
+		j.parts = append(j.parts, part{partVariable, environ.Name(v), j.trimLibraryPath(v)})
+	}
+	if j.anywhere = p.IsQuery(j.args); !j.anywhere {
+		j.parts = append(j.parts, part{partDirectory, "", s.Dir + "\x00" + j.logicalDir()})
 	}
 	j.parts = append(j.parts,
-		part{partDirectory, "", s.Dir + "\x00" + j.logicalDir()},
 		part{partSetting, "the program's path", s.Path + "\x00" + s.Args[0]},
 		part{partSetting, "the umask", strconv.Itoa(int(s.Umask))},
 		part{partSetting, "the [cache] configuration", strings.Join(slices.Concat(c.opts.Config.IgnoreEnv, []string{"="}, c.opts.Config.KeepEnv), " ")},

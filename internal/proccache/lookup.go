@@ -1,11 +1,9 @@
 package proccache
 
 import (
-	"bytes"
 	"context"
 	"encoding/binary"
 	"fmt"
-	"os"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -79,13 +77,6 @@ func (j *job) claim(ctx context.Context, variant uint32) bool {
 		}
 	}
 	return true
-}
-
-// stopped reports whether a process is suspended, as by Ctrl-Z.
-func stopped(pid int) bool {
-	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	state := stat[bytes.LastIndexByte(stat, ')')+1:]
-	return bytes.HasPrefix(state, []byte(" T")) || bytes.HasPrefix(state, []byte(" t"))
 }
 
 // lookUp replays the first entry that is valid. If there is none it sets

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/vrift/vrift/internal/observe"
@@ -22,6 +23,8 @@ type recording struct {
 	files    *footprint.Footprint
 	unlisted bool
 	foreign  string // PWD, if that is not the command's directory
+
+	usedDir atomic.Bool // whether it has used a path in its directory
 
 	state     sync.Mutex
 	unshimmed map[int]bool    // the processes whose program has not loaded the shim
@@ -98,8 +101,11 @@ func (j *job) rules() footprint.Rules {
 // Access implements observe.Recording.
 func (r *recording) Access(a observe.Access) {
 	// Compilers stat PWD to see whether it names their directory; the key says.
-	if environ.IsShim(a.Path) && a.Op == observe.Open || a.Op == observe.Stat && a.Path == r.foreign {
+	if environ.IsShim(a.Path) && a.Op == observe.Open || a.Op == observe.Stat && a.Path == r.foreign || r.inVain(a) {
 		return
+	}
+	if r.anywhere && strings.HasPrefix(a.Path, r.Dir) {
+		r.usedDir.Store(true)
 	}
 	if r.tool.Overwrites && (a.Op == observe.Open || a.Op == observe.Remove) {
 		r.state.Lock()
@@ -137,7 +143,7 @@ func (r *recording) Exec(c observe.Command) {
 }
 
 // Watched implements observe.Recording.
-func (r *recording) Watched() []string { return r.env.Patterns() }
+func (r *recording) Watched() []string { return append(slices.Clip(r.env.Patterns()), libraryPath) }
 
 // Shimmed implements observe.Recording.
 func (r *recording) Shimmed(pid int) {

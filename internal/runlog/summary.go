@@ -13,7 +13,7 @@ type Summary struct {
 	Command []string  `json:"command,omitempty"`
 	Started time.Time `json:"started,omitzero"`
 	Seconds float64   `json:"seconds"`
-	Status  int       `json:"status"`
+	Status  int       `json:"status"` // as a shell reports it
 
 	Hits      int            `json:"hits"`
 	Misses    int            `json:"misses"`            // every command that ran for real

@@ -52,8 +52,8 @@ type Policy struct {
 	byInitial      [256][]string
 }
 
-// maxWatched is the room that the shim has for the list.
-const maxWatched = 4000
+// maxWatched is the room that the shim has for the list, less a few names.
+const maxWatched = 3900
 
 // NewPolicy returns the default list with ignore added and keep taken away.
 // It also returns those of ignore that there is no room for.

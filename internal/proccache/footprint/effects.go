@@ -21,8 +21,9 @@ import (
 type Effects struct {
 	Inputs  []entry.Input
 	Outputs []entry.Output
-	// CPU is set if it read the processor's description.
-	CPU bool
+	// CPU is set if it read the processor's description, and TTY if it opened
+	// its controlling terminal.
+	CPU, TTY bool
 }
 
 // change is a written node with its final state.
@@ -84,7 +85,7 @@ func (f *Footprint) Effects(batch *cas.Batch, stamped bool) (Effects, *runlog.Ca
 			e.Inputs = append(e.Inputs, in)
 		}
 	}
-	e.CPU = f.cpu
+	e.CPU, e.TTY = f.cpu, f.tty
 	return e, f.refusal
 }
 

@@ -72,12 +72,12 @@ type Footprint struct {
 	rules  Rules
 	claims *Claims
 
-	mu      sync.Mutex
-	root    *node
-	nodes   int
-	clock   int
-	refusal *runlog.Cause
-	cpu     bool
+	mu       sync.Mutex
+	root     *node
+	nodes    int
+	clock    int
+	refusal  *runlog.Cause
+	cpu, tty bool
 }
 
 // New starts an empty footprint. Call Release when done with it.

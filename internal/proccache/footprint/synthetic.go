@@ -49,6 +49,8 @@ func (f *Footprint) synthetic(a observe.Access, name string) {
 	case name == "/proc/cpuinfo":
 		f.cpu = true
 	case name == "/dev/urandom" && f.rules.Known: // for the names of temporaries
+	case name == "/dev/tty" && f.rules.Known: // for its width
+		f.tty = true
 	case name == "/dev/tty" && a.Flags&unix.O_NONBLOCK != 0: // bash tests for a terminal
 	case own: // as in a shell's process substitution
 	case harmless().MatchString(name):

@@ -49,6 +49,13 @@ func IsSession(name string) bool {
 // Skips reports whether the command should not be cached as a whole.
 func (p *Profile) Skips(args []string) bool { return containsAny(args, p.Skip) }
 
+// queries make any of the tools describe itself, usually without a look at the
+// directory.
+var queries = []string{"-vV", "--version", "--help", "--print=file-names", "-dumpmachine", "-print-sysroot"}
+
+// IsQuery reports whether the command only asks a known tool about itself.
+func (p *Profile) IsQuery(args []string) bool { return p.Known() && containsAny(args, queries) }
+
 // ReadsStdin reports whether the command may read its standard input.
 func (p *Profile) ReadsStdin(args []string) bool {
 	return !p.Known() || containsAny(args, p.Stdin) || p.Filter && !slices.ContainsFunc(args, p.IsSource)

@@ -1,0 +1,63 @@
+package proccache
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/proccache/environ"
+)
+
+// Cargo puts the project's target directory on the library path of build
+// scripts, and so of the compilers that they run, which would keep C
+// dependencies from hitting in another project. A directory of the workspace
+// that holds no library makes no difference to the loader. It is left out of a
+// known tool's key, and the loader's look-ups in it are no inputs.
+const libraryPath = "LD_LIBRARY_PATH"
+
+// loaderDirs are the subdirectories in which glibc's loader looks too.
+var loaderDirs = []string{"glibc-hwcaps", "tls", "x86_64", "haswell", "xeon_phi", "avx512_1", "aarch64", "atomics"}
+
+func concernsLoader(name string) bool {
+	return strings.Contains(name, ".so") || slices.Contains(loaderDirs, name)
+}
+
+func (j *job) holdsNoLibrary(dir string) bool {
+	names, err := j.opts.View.List(dir)
+	return (err == nil || errors.Is(err, unix.ENOENT)) &&
+		!slices.ContainsFunc(names, func(n observe.Name) bool { return concernsLoader(n.Name) })
+}
+
+// trimLibraryPath returns a variable as it goes into the key.
+func (j *job) trimLibraryPath(variable string) string {
+	if environ.Name(variable) != libraryPath || !j.tool.Known() {
+		return variable
+	}
+	var kept []string
+	for dir := range strings.SplitSeq(strings.TrimPrefix(variable, libraryPath+"="), ":") {
+		if strings.HasPrefix(dir, j.visibleRoot+"/") && !strings.ContainsAny(dir, "$;") && j.holdsNoLibrary(dir) {
+			j.barren = append(j.barren, dir)
+		} else {
+			kept = append(kept, dir)
+		}
+	}
+	if len(j.barren) > 0 {
+		j.ignored = append(j.ignored, variable)
+	}
+	return libraryPath + "=" + strings.Join(kept, ":")
+}
+
+// inVain reports whether a is a search for a library where there is none.
+func (j *job) inVain(a observe.Access) bool {
+	if a.Op != observe.Stat && (a.Op != observe.Open || a.Flags&(unix.O_ACCMODE|unix.O_CREAT) != 0) {
+		return false
+	}
+	return slices.ContainsFunc(j.barren, func(dir string) bool {
+		rest, below := strings.CutPrefix(a.Path, dir+"/")
+		name, _, _ := strings.Cut(rest, "/")
+		return below && concernsLoader(name) || a.Op == observe.Stat && strings.TrimSuffix(a.Path, "/") == dir
+	})
+}
