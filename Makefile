@@ -7,7 +7,7 @@ C_FILES = $(shell find . \( -name '.?*' -o -name node_modules \) -prune -o -name
 TIDY_FLAGS := -std=gnu11 -D_GNU_SOURCE -Ic
 
 # Everything that `make` puts in bin/. c/rules.mk adds the parts written in C.
-PARTS := bin/vrift bin/vriftd
+PARTS := bin/vrift bin/vriftd bin/vrift-remote
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
@@ -24,6 +24,9 @@ bin/vrift: FORCE
 
 bin/vriftd: FORCE
 	$(GO_BUILD) -o $@ ./vriftd
+
+bin/vrift-remote: FORCE
+	$(GO_BUILD) -o $@ ./cmd/vrift-remote
 
 # These targets install the tools they lack before they build.
 test:
@@ -49,6 +52,7 @@ lint-go:
 	@.ci/setup build
 	$(GO) vet ./...
 	@! $(GO) list -deps ./vriftd | grep -E 'sqlite|cobra' || { echo 'vriftd must start fast, and link none of these'; exit 1; }
+	@! $(GO) list -deps ./vriftd ./cmd/vrift | grep -E 'net/http|minio|zstd' || { echo 'only vrift-remote may link these'; exit 1; }
 	@$(MAKE) --no-print-directory $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run ./...
 

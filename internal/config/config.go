@@ -1,4 +1,5 @@
-// Package config reads a workspace's optional .vrift.toml.
+// Package config reads a workspace's .vrift.toml and the user's config.toml.
+// Both are optional.
 package config
 
 import (
@@ -38,18 +39,19 @@ type Config struct {
 
 // Load reads the configuration of the workspace at root. A missing file gives
 // the defaults.
-func Load(root string) (Config, error) {
-	path := filepath.Join(root, FileName)
+func Load(root string) (Config, error) { return load[Config](filepath.Join(root, FileName)) }
+
+func load[T any](path string) (T, error) {
+	var c, defaults T
 	text, err := read(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return Config{}, nil
+		return defaults, nil
 	}
 	if err != nil {
-		return Config{}, errcode.New(Invalid, "%w", err)
+		return defaults, errcode.New(Invalid, "%w", err)
 	}
-	var c Config
 	if err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(&c); err != nil {
-		return Config{}, errcode.New(Invalid, "%s", describe(path, err))
+		return defaults, errcode.New(Invalid, "%s", describe(path, err))
 	}
 	return c, nil
 }

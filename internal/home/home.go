@@ -73,6 +73,7 @@ const (
 	Daemon     = "vriftd"
 	Shim       = "libvrift.so"
 	Trampoline = "vrift-exec"
+	Remote     = "vrift-remote"
 )
 
 // Part returns the path of one of the files installed beside this executable.

@@ -1,0 +1,30 @@
+package cas
+
+import (
+	"errors"
+	"io"
+
+	"github.com/zeebo/blake3"
+)
+
+// ErrMismatch marks received bytes that are not the object that was expected.
+var ErrMismatch = errors.New("the content does not match its BLAKE3 digest")
+
+// Receive stages what fill writes as the object d, or fails with ErrMismatch.
+// Commit then replaces any object of that name, even one that looks intact.
+func (b *Batch) Receive(d Digest, fill func(io.Writer) error) error {
+	temp, err := b.store.writeTemp(func(w io.Writer) error {
+		hasher := blake3.New()
+		if err := fill(io.MultiWriter(hasher, w)); err != nil {
+			return err
+		}
+		if Digest(hasher.Sum(nil)) != d {
+			return ErrMismatch
+		}
+		return nil
+	})
+	if err == nil {
+		b.keep(d, temp)
+	}
+	return err
+}

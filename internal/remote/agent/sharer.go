@@ -1,0 +1,193 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/proccache/entry"
+	"github.com/vrift/vrift/internal/remote"
+	"github.com/vrift/vrift/internal/remote/depot"
+	"github.com/vrift/vrift/internal/remote/transport"
+)
+
+const (
+	// rest is how long a run leaves a failing remote alone before it tries again.
+	rest = 5 * time.Minute
+	// maxWorth caps what an entry may claim to save, and so the wait for it.
+	maxWorth = time.Minute
+	// sharers is the number of entries that are uploaded at once.
+	sharers = 8
+)
+
+// sharer serves the process cache of one run. Whatever the remote does, it costs
+// the run one warning and a bounded delay.
+type sharer struct {
+	ctx      context.Context
+	settings remote.Settings
+	server   *transport.Server
+	depot    *depot.Depot
+	turns    chan struct{}
+
+	mu                sync.Mutex
+	trouble           error // the first
+	noReads, noWrites time.Time
+	budget            budget
+	offered           map[cas.Digest]bool
+	pending, uploaded int
+	idle              chan struct{} // closed when pending falls to zero
+}
+
+func newSharer(ctx context.Context, s remote.Settings, server *transport.Server, d *depot.Depot) *sharer {
+	return &sharer{ctx: ctx, settings: s, server: server, depot: d, turns: make(chan struct{}, sharers), offered: map[cas.Digest]bool{}}
+}
+
+// complain keeps the first trouble, and rests the given activities. Call it with mu held.
+func (s *sharer) complain(err error, activities ...*time.Time) {
+	if s.trouble == nil && s.ctx.Err() == nil {
+		s.trouble = err
+	}
+	for _, until := range activities {
+		*until = time.Now().Add(rest)
+	}
+}
+
+var errResting = errors.New("not in use")
+
+// await runs a request that a process of the build waits for.
+func (s *sharer) await(limit, worth time.Duration, request func(context.Context) error) error {
+	began := time.Now()
+	s.mu.Lock()
+	if began.Before(s.noReads) {
+		s.mu.Unlock()
+		return errResting
+	}
+	s.budget.enter()
+	s.mu.Unlock()
+
+	ctx, cancel := context.WithTimeout(s.ctx, limit)
+	defer cancel()
+	err := request(ctx)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.budget.leave(time.Since(began)); err == nil {
+		s.budget.earn(worth)
+	}
+	late := err != nil && ctx.Err() != nil
+	switch code := errcode.Of(err); {
+	case err == nil || code == errcode.NotFound: // outputs may have been evicted
+	case late && s.server.Answered().Before(began):
+		s.complain(fmt.Errorf("no answer within %v", limit.Round(time.Millisecond)), &s.noReads, &s.noWrites)
+	case late: // it is alive, so the budget decides
+	case code == remote.Unavailable || code == remote.Denied:
+		s.complain(err, &s.noReads, &s.noWrites)
+	default:
+		s.complain(err)
+	}
+	if s.budget.lost() > 2*s.settings.Timeout {
+		s.complain(errors.New("it costs more time than it saves"), &s.noReads)
+		s.budget.forgive()
+	}
+	return err
+}
+
+func (s *sharer) lookUp(key cas.Digest) (candidates []remote.Candidate) {
+	_ = s.await(s.settings.Timeout, 0, func(ctx context.Context) (err error) {
+		candidates, err = s.depot.Entries(ctx, key)
+		return err
+	})
+	return candidates
+}
+
+// adopt gives up once running the command would have been quicker.
+func (s *sharer) adopt(c remote.Candidate) error {
+	e := entry.Decode(c.Entry)
+	if e == nil {
+		return errors.New("not an entry")
+	}
+	worth := min(max(e.Duration, 0), maxWorth)
+	err := s.await(s.settings.Timeout+worth, worth, func(ctx context.Context) error { return s.depot.Adopt(ctx, c, e) })
+	if err == nil {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.offered[cas.Sum(c.Entry)] = true
+	}
+	return err
+}
+
+func (s *sharer) offer(d cas.Digest) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.offered[d] || s.settings.ReadOnly {
+		return
+	}
+	s.offered[d] = true
+	if s.pending++; s.pending == 1 {
+		s.idle = make(chan struct{})
+	}
+	go func() {
+		s.turns <- struct{}{}
+		uploaded, err := s.share(d)
+		<-s.turns
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		switch code := errcode.Of(err); {
+		case uploaded:
+			s.uploaded++
+		case err == nil || errors.Is(err, depot.ErrLost): // as after a gc
+		case errors.Is(err, errResting):
+			delete(s.offered, d)
+		case code == remote.Unavailable || code == remote.Denied:
+			s.complain(err, &s.noWrites)
+		default:
+			s.complain(err)
+		}
+		if s.pending--; s.pending == 0 {
+			close(s.idle)
+		}
+	}()
+}
+
+func (s *sharer) share(d cas.Digest) (bool, error) {
+	s.mu.Lock()
+	resting := time.Now().Before(s.noWrites)
+	s.mu.Unlock()
+	if resting {
+		return false, errResting
+	}
+	return s.depot.Share(s.ctx, d)
+}
+
+// flush waits for the uploads while the remote keeps answering.
+func (s *sharer) flush() (uploaded int, trouble error) {
+	began := time.Now()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for s.pending > 0 && s.ctx.Err() == nil && time.Now().After(s.noWrites) {
+		// A remote that has answered before gets longer: a chunk takes its time on a slow link.
+		heard, patience := began, s.settings.Timeout
+		if answered := s.server.Answered(); !answered.IsZero() {
+			if patience *= 5; answered.After(began) {
+				heard = answered
+			}
+		}
+		if time.Since(heard) > patience {
+			s.complain(fmt.Errorf("no answer within %v, so some results were not uploaded", patience), &s.noWrites)
+		} else if time.Since(began) > s.settings.FlushTimeout {
+			s.complain(fmt.Errorf("some results were not uploaded within %v; VRIFT_REMOTE_FLUSH_TIMEOUT allows more", s.settings.FlushTimeout), &s.noWrites)
+		}
+		idle := s.idle
+		s.mu.Unlock()
+		select {
+		case <-idle:
+		case <-time.After(20 * time.Millisecond):
+		}
+		s.mu.Lock()
+	}
+	return s.uploaded, s.trouble
+}

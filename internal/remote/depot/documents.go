@@ -1,0 +1,40 @@
+package depot
+
+import (
+	"context"
+
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/remote"
+	"github.com/vrift/vrift/internal/remote/transport"
+)
+
+// Read returns a document, which has no Data if there is none.
+func (d *Depot) Read(ctx context.Context, name string) (remote.Document, error) {
+	data, version, err := d.read(ctx, "document "+name)
+	if errcode.Of(err) == errcode.NotFound {
+		return remote.Document{}, nil
+	}
+	return remote.Document{Data: data, Version: version}, err
+}
+
+// Write sets a document, if the condition holds.
+func (d *Depot) Write(ctx context.Context, name string, data []byte, c transport.Condition) error {
+	return d.write(ctx, "document "+name, data, nil, c)
+}
+
+// CheckConditions makes two writes that must be refused. A server without
+// conditional writes gives no sign of it other than accepting them.
+func (d *Depot) CheckConditions(ctx context.Context) error {
+	const name = "probe"
+	if err := d.Write(ctx, name, []byte(name), transport.Condition{}); err != nil {
+		return err
+	}
+	for _, c := range []transport.Condition{{Absent: true}, {Version: `"00000000000000000000000000000000"`}} {
+		if err := d.Write(ctx, name, []byte(name), c); err == nil || errcode.Of(err) == remote.Denied {
+			return errcode.New(remote.Unconditional, "it has no conditional writes")
+		} else if errcode.Of(err) != remote.Moved {
+			return err
+		}
+	}
+	return nil
+}
