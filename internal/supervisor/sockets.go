@@ -68,9 +68,12 @@ func (t *trap) connect() (int64, error) {
 	t.observe(observe.Connect, 0, path)
 	var o vfs.Opened
 	_, err := t.inspect(path, func(op *vfs.Op, p *vfs.Place) (_ int64, err error) {
-		if err = op.Access(p, unix.W_OK); err == nil {
-			o, err = op.Open(p, unix.O_PATH, 0)
+		if err := op.Access(p, unix.W_OK); err != nil {
+			return 0, err
+		} else if p.Virtual() && p.Node.Type() != unix.S_IFSOCK {
+			return 0, unix.ECONNREFUSED
 		}
+		o, err = op.Open(p, unix.O_PATH, 0)
 		return 0, err
 	})
 	if err != nil {
