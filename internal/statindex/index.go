@@ -10,7 +10,7 @@
 //
 // The fixed fields and the length of children are little-endian, of 32 bits for
 // mode and settled and 64 for the rest. A directory's children are decoded only
-// when a scan enters it, and so in parallel.
+// when a scan finds a change.
 //
 // An index does not pin what it names. It relies on one rule of the store: a
 // directory object is there only if all below it is.
@@ -61,7 +61,7 @@ type stamp struct {
 func Load(path string) (*Index, error) {
 	x := &Index{path: path, previous: map[string]*node{}, scanned: map[string]*node{}}
 	body, err := memofile.Read(path, formatVersion)
-	nodes, _ := decode(body)
+	nodes := decode(body)
 	for i := range nodes {
 		x.previous[nodes[i].Name] = &nodes[i]
 	}
@@ -114,19 +114,23 @@ func (n *node) encode(out []byte) []byte {
 	return out
 }
 
-// decode returns the nodes in data, and whether it was well formed.
-func decode(data []byte) ([]node, bool) {
-	var count int
-	for r, n := wire.NewReader(data), (node{}); r.More(); count++ {
+// split returns where each node in data starts, or nothing if it is malformed.
+func split(data []byte) (offsets []uint32) {
+	for r, n := wire.NewReader(data), (node{}); r.More(); {
+		offsets = append(offsets, uint32(len(data)-r.Len()))
 		if n.decode(r); r.Failed() {
-			return nil, false
+			return nil
 		}
 	}
-	nodes, r := make([]node, count), wire.NewReader(data)
+	return offsets
+}
+
+func decode(data []byte) []node {
+	nodes, r := make([]node, len(split(data))), wire.NewReader(data)
 	for i := range nodes {
 		nodes[i].Name = string(nodes[i].decode(r))
 	}
-	return nodes, true
+	return nodes
 }
 
 // decode sets all but the name, which it returns.
@@ -149,12 +153,9 @@ func (n *node) decode(r *wire.Reader) (name []byte) {
 	return name
 }
 
-// expand decodes n's children, and reports whether they were intact.
-func (n *node) expand() (intact bool) {
-	if len(n.encoded) == 0 {
-		return true
+// expand decodes n's children.
+func (n *node) expand() {
+	if len(n.encoded) > 0 {
+		n.children, n.encoded = decode(n.encoded), nil
 	}
-	n.children, intact = decode(n.encoded)
-	n.encoded = nil
-	return intact
 }

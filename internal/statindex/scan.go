@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -94,9 +93,7 @@ func (s scan) visit(dir rawfile.File, name, parent string, n *node, depth int) (
 	}
 	if err == nil {
 		// The stamp is taken before the content is read, so a change in between is seen next time.
-		now := stamp{settled: true, device: st.Dev, inode: st.Ino, size: uint64(st.Size), ctime: st.Ctim.Nano()}
-		mode := plaincopy.Mode(&st)
-		same := now == n.stamp && n.Mtime == st.Mtim.Nano() && n.Mode == mode
+		now, mode, same := stampOf(&st), plaincopy.Mode(&st), n.describes(&st)
 		if same && !n.IsDir() {
 			return false, nil
 		}
@@ -156,8 +153,11 @@ func (s scan) directory(parent rawfile.File, name, rel string, n *node, sameName
 	if err != nil {
 		return err
 	}
-	var changed atomic.Bool
-	if n.expand() && sameNames {
+	if !sameNames || s.Skip != nil || s.Batch == nil {
+		n.expand()
+	}
+	var relisted bool
+	if sameNames {
 		defer dir.Close()
 	} else {
 		listing := os.NewFile(uintptr(dir), name)
@@ -166,17 +166,10 @@ func (s scan) directory(parent rawfile.File, name, rel string, n *node, sameName
 		if err != nil {
 			return err
 		}
-		changed.Store(n.relist(names) || n.Digest.IsZero())
+		relisted = n.relist(names) || n.Digest.IsZero()
 	}
-	err = s.Crew.Each(len(n.children), func(i int) error {
-		child := &n.children[i]
-		differs, err := s.visit(dir, child.Name, rel, child, depth+1)
-		if differs {
-			changed.Store(true)
-		}
-		return err
-	})
-	if err == nil && changed.Load() && s.Batch != nil {
+	changed, err := s.visitChildren(dir, rel, n, depth)
+	if err == nil && (changed || relisted) && s.Batch != nil {
 		entries := make([]tree.Entry, 0, len(n.children))
 		for i := range n.children {
 			if e := n.children[i].Entry; e.Mode != 0 {

@@ -52,6 +52,7 @@ func TestScanAgreesWithIngest(t *testing.T) {
 	time.Sleep(settleTime + 20*time.Millisecond)
 	step("", 5)
 	step("", 0)
+	step("chmod 700 d/a/b", 0)
 	step("rm -r $STATE/cas/objects", 5)
 	step("truncate -s -9 $STATE/index", 5)
 	step("rm d/1; rmdir d/empty; ln -sf 2 d/link", 0)

@@ -22,6 +22,9 @@ func NewReader(data []byte) *Reader { return &Reader{rest: data} }
 // More reports whether undecoded bytes remain.
 func (r *Reader) More() bool { return len(r.rest) > 0 }
 
+// Len returns the number of undecoded bytes.
+func (r *Reader) Len() int { return len(r.rest) }
+
 // Failed reports whether any value was malformed or cut short.
 func (r *Reader) Failed() bool { return r.failed }
 
