@@ -110,7 +110,12 @@ func (r Registry) update(change func(*txn) error) error {
 var errNoSchema = errors.New("the registry is empty")
 
 func (r Registry) transact(settings string, writable bool, body func(*txn) error) error {
-	db, err := sql.Open("sqlite", (&url.URL{Scheme: "file", Path: r.file(), RawQuery: settings}).String())
+	file, save, release, err := r.reachable()
+	if err != nil {
+		return r.unusable(err)
+	}
+	defer release()
+	db, err := sql.Open("sqlite", (&url.URL{Scheme: "file", Path: file, RawQuery: settings}).String())
 	if err != nil {
 		return r.unusable(err)
 	}
@@ -125,6 +130,10 @@ func (r Registry) transact(settings string, writable bool, body func(*txn) error
 	}
 	if err == nil {
 		err = tx.Commit()
+	}
+	if err == nil && writable {
+		_ = db.Close() // what is committed stays in the log if this fails
+		err = save()
 	}
 	if err != nil {
 		_ = tx.Rollback()
