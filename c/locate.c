@@ -43,13 +43,21 @@ static uint64_t start_of(int dirfd) {
     return found;
 }
 
-#define STARTS(path, literal) (strncmp(path, literal, sizeof(literal) - 1) == 0)
+static inline bool starts(const char *path, const char *prefix) {
+#pragma GCC unroll 16
+    for (; *prefix != '\0'; prefix++) {
+        if (*path++ != *prefix) {
+            return false;
+        }
+    }
+    return true;
+}
 
 // Virtual paths do not exist for the kernel, so a path that it can follow is
 // plain. The exceptions start in the shadow, pass through a link in /proc, or
 // climb out of /vrift-workspace.
 bool vr_kernel_first(int dirfd, const char *path) {
-    if (path[0] == '/' && path[1] == 'v' && STARTS(path, "/" VR_VIRTUAL_NAME)) {
+    if (starts(path, "/" VR_VIRTUAL_NAME)) {
         return false;
     }
     if (vr_self.view.stable && strstr(path, "..") != NULL) {
@@ -59,10 +67,10 @@ bool vr_kernel_first(int dirfd, const char *path) {
         // Telling a virtual descriptor's directory is left to vr_locate.
         return dirfd == AT_FDCWD ? start_of(dirfd) == CWD_PLAIN : !vr_may_be_shadow(dirfd);
     }
-    if (STARTS(path, "/proc/")) {
+    if (starts(path, "/proc/")) {
         return !strstr(path, "/fd/") && !strstr(path, "/cwd") && !strstr(path, "/exe");
     }
-    return !STARTS(path, "/dev/fd/") && !STARTS(path, "/dev/std");
+    return !starts(path, "/dev/fd/") && !starts(path, "/dev/std");
 }
 
 // Writes the real path of a plain directory.
@@ -90,32 +98,56 @@ static bool plain_start(int dirfd, char *out) {
 static bool stays_plain(const struct vr_target *t, const char *path, enum vr_follow follow) {
     struct vr_inode workspace;
     return follow != VR_FOLLOW && strchr(path, '/') == NULL && strcmp(path, "..") != 0 &&
-           !STARTS(path, VR_VIRTUAL_NAME) && vr_read_inode(t->hot, VR_ROOT_BOUND, &workspace) &&
+           !starts(path, VR_VIRTUAL_NAME) && vr_read_inode(t->hot, VR_ROOT_BOUND, &workspace) &&
            workspace.first_child == 0 && !(workspace.flags & VR_UNLOADED);
 }
 
-enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum vr_follow follow) {
+// Programs ask about many names in one directory, so the shim remembers which
+// virtual directory the front of a path led to. The key covers the hot cache's
+// sequence: any change to the tree forgets them all. An entry that two threads
+// write at once matches no key.
+enum { PREFIX_BITS = 9 };
+static struct prefix {
+    uint64_t check; // the key XOR the directory
+    uint64_t dir;
+} prefixes[1 << PREFIX_BITS];
+
+static uint64_t prefix_key(const struct vr_target *t, uint64_t start, const char *path,
+                           const char *name) {
+    uint64_t state = vr_mix(t->sequence ^ start << 8, (uintptr_t)t->hot);
+    return vr_wide_hash(state, path, (size_t)(name - path));
+}
+
+static bool recall(struct vr_target *t, uint64_t key, const char *name, size_t length) {
+    const struct prefix *known = &prefixes[key >> (64 - PREFIX_BITS)];
+    uint64_t dir = __atomic_load_n(&known->dir, __ATOMIC_RELAXED);
     struct vr_place *p = &t->place;
-    if (path == NULL || path[0] == '\0' || strnlen(path, VR_BUFFER) == VR_BUFFER ||
-        (t->hot = vr_hot()) == NULL) {
-        return VR_TO_NET;
+    struct vr_dentry found;
+    uint32_t slot;
+    if ((__atomic_load_n(&known->check, __ATOMIC_RELAXED) ^ dir) != key ||
+        !vr_find_name(t->hot, (uint32_t)dir, name, length, &slot, &found)) {
+        return false;
     }
-    t->sequence = vr_hot_sequence(t->hot);
-    t->start = 0;
-    if (path[0] != '/') {
-        uint64_t start = start_of(dirfd);
-        if (start != CWD_PLAIN) {
-            vr_find_by_number(t->hot, start, &t->start, &p->node);
-        } else if (stays_plain(t, path, follow)) {
-            p->mirror = 0;
-            t->plain[0] = '\0';
-            return VR_TO_KERNEL;
-        }
-        if (start != CWD_PLAIN ? t->start == 0 || p->node.links == 0
-                               : !plain_start(dirfd, t->plain)) {
-            return VR_TO_NET;
-        }
+    if (slot == 0 ? length == 0 || length > NAME_MAX || *name == '.'
+                  : !vr_read_inode(t->hot, found.inode, &p->node) || S_ISLNK(p->node.mode)) {
+        return false;
     }
+    p->kind = VR_VIRTUAL;
+    p->last = VR_LAST_NAME;
+    p->slash = false;
+    p->dir = (uint32_t)dir;
+    p->inode = slot != 0 ? found.inode : 0;
+    p->name = name;
+    return vr_hot_unchanged(t->hot, t->sequence);
+}
+
+static void remember(uint64_t key, uint32_t dir) {
+    struct prefix *known = &prefixes[key >> (64 - PREFIX_BITS)];
+    __atomic_store_n(&known->dir, dir, __ATOMIC_RELAXED);
+    __atomic_store_n(&known->check, key ^ dir, __ATOMIC_RELAXED);
+}
+
+static void walk(struct vr_target *t, const char *path, enum vr_follow follow) {
     vr_resolve(&(struct vr_query){.view = &vr_self.view,
                                   .hot = t->hot,
                                   .creds = &vr_self.creds,
@@ -125,9 +157,45 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
                                   .plain = t->plain,
                                   .work = t->work,
                                   .size = VR_BUFFER},
-               p);
+               &t->place);
+}
+
+enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum vr_follow follow) {
+    struct vr_place *p = &t->place;
+    size_t length = path != NULL ? strlen(path) : 0;
+    if (length == 0 || length >= VR_BUFFER || (t->hot = vr_hot()) == NULL) {
+        return VR_TO_NET;
+    }
+    t->sequence = vr_hot_sequence(t->hot);
+    uint64_t start = path[0] == '/' ? 0 : start_of(dirfd), key = 0;
+    const char *slash = memrchr(path, '/', length), *name = slash != NULL ? slash + 1 : path;
+    t->start = is_number(start) ? (uint32_t)start : 0;
+    if (t->start != 0 || starts(path, "/" VR_VIRTUAL_NAME "/")) {
+        key = prefix_key(t, start, path, name);
+        if (recall(t, key, name, length - (size_t)(name - path))) {
+            return VR_TO_TREE;
+        }
+    }
+    if (start == CWD_PLAIN && stays_plain(t, path, follow)) {
+        p->mirror = 0;
+        t->plain[0] = '\0';
+        return VR_TO_KERNEL;
+    }
+    if (path[0] != '/' && start != CWD_PLAIN) {
+        vr_find_by_number(t->hot, start, &t->start, &p->node);
+    }
+    if (start == CWD_PLAIN ? !plain_start(dirfd, t->plain)
+                           : path[0] != '/' && (t->start == 0 || p->node.links == 0)) {
+        return VR_TO_NET;
+    }
+    walk(t, path, follow);
     if (!vr_hot_unchanged(t->hot, t->sequence) || p->kind > VR_FAILED) {
         return VR_TO_NET;
+    }
+    // The way must have been virtual throughout, or it could change unseen.
+    if (key != 0 && p->kind == VR_VIRTUAL && p->last == VR_LAST_NAME && p->name == name &&
+        strstr(path, "..") == NULL) {
+        remember(key, p->dir);
     }
     if (!p->rewritten) {
         return VR_TO_KERNEL;

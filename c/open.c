@@ -82,7 +82,7 @@ enum { NOT_IN_SHADOW = -ENOTRECOVERABLE };
 // Returns -EAGAIN for whatever is left to the supervisor, most refusals included.
 static long open_virtual(struct vr_target *t, const struct vr_call *call, int flags) {
     const struct vr_inode *node = &t->place.node;
-    if (S_ISFIFO(node->mode) && t->place.inode != 0 && !(flags & (O_EXCL | O_DIRECTORY))) {
+    if (t->place.inode != 0 && S_ISFIFO(node->mode) && !(flags & (O_EXCL | O_DIRECTORY))) {
         return open_shadow(t, call, flags); // so that a signal can interrupt the wait
     }
     if (changes(flags)) {

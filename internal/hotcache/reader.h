@@ -24,25 +24,49 @@ static inline uint64_t vr_mix(uint64_t a, uint64_t b) {
 
 // The checksum of a record that starts with one. It covers the slot too.
 static inline uint64_t vr_record_sum(const void *record, size_t size, uint64_t slot) {
-    uint64_t sum = vr_mix(slot, size);
-    for (size_t at = sizeof sum; at < size; at += sizeof sum) {
-        uint64_t word;
-        memcpy(&word, (const uint8_t *)record + at, sizeof word);
-        sum += vr_mix(word, at);
+    const uint8_t *bytes = record;
+    uint64_t sum = 0, pair[2] = {slot, 0};
+#pragma GCC unroll 16
+    for (size_t at = 0; at < size; at += sizeof pair) {
+        pair[1] = 0;
+        if (at > 0) {
+            memcpy(&pair[0], bytes + at, sizeof *pair);
+        }
+        if (at + sizeof *pair < size) {
+            memcpy(&pair[1], bytes + at + sizeof *pair, sizeof *pair);
+        }
+        sum += vr_mix(pair[0] + at, pair[1]);
     }
     return sum;
 }
 
+static inline uint64_t vr_load(const char *at, size_t size) {
+    uint64_t word = 0;
+    memcpy(&word, at, size);
+    return word;
+}
+
+// The last word overlaps the one before it, which spares a loop over bytes.
+static inline uint64_t vr_wide_hash(uint64_t seed, const char *text, size_t length) {
+    uint64_t hash = seed ^ (uint64_t)length << 40;
+    if (length >= 8) {
+        for (size_t at = 0; at + 8 < length; at += 8) {
+            hash = vr_mix(hash, vr_load(text + at, 8));
+        }
+        return vr_mix(hash, vr_load(text + length - 8, 8));
+    }
+    if (length >= 4) {
+        return vr_mix(hash, vr_load(text, 4) << 32 | vr_load(text + length - 4, 4));
+    }
+    if (length == 0) {
+        return hash;
+    }
+    return vr_mix(hash, vr_load(text, 1) << 16 | vr_load(text + length / 2, 1) << 8 |
+                            vr_load(text + length - 1, 1));
+}
+
 static inline uint32_t vr_text_hash(uint32_t seed, const char *text, size_t length) {
-    uint64_t hash = vr_mix(seed, length), word = 0;
-    for (; length >= sizeof word; text += sizeof word, length -= sizeof word) {
-        memcpy(&word, text, sizeof word);
-        hash = vr_mix(hash, word);
-    }
-    for (word = 0; length > 0; length--) {
-        word = word << 8 | (uint8_t)*text++;
-    }
-    return (uint32_t)vr_mix(hash, word);
+    return (uint32_t)vr_wide_hash(seed, text, length);
 }
 
 // Buckets are numbered through both tables, names first.
@@ -97,8 +121,8 @@ static inline bool vr_hot_unchanged(const struct vr_hot *hot, uint64_t sequence)
     return sequence % 2 == 0 && vr_hot_sequence(hot) == sequence && !vr_hot_retired(hot);
 }
 
-static inline bool vr_read_record(const struct vr_hot *hot, size_t table, uint32_t slot, void *out,
-                                  size_t size) {
+__attribute__((always_inline)) static inline bool
+vr_read_record(const struct vr_hot *hot, size_t table, uint32_t slot, void *out, size_t size) {
     uint64_t sum;
     if (slot == 0 || slot >= hot->capacity) {
         return false;
@@ -123,14 +147,18 @@ static inline bool vr_read_bucket(const struct vr_hot *hot, uint32_t bucket, uin
     return table[bucket].sum == vr_bucket_sum(bucket, *first);
 }
 
-// Returns a name or a link target, which has no terminator, or NULL.
-static inline const char *vr_read_text(const struct vr_hot *hot, uint32_t at, uint64_t length,
-                                       uint32_t seed, uint32_t hash) {
+static inline const char *vr_text_at(const struct vr_hot *hot, uint32_t at, uint64_t length) {
     if (length > hot->heap_size || at > hot->heap_size - length) {
         return NULL;
     }
-    const char *text = (const char *)hot->base + vr_heap_at(hot->capacity) + at;
-    return vr_text_hash(seed, text, length) == hash ? text : NULL;
+    return (const char *)hot->base + vr_heap_at(hot->capacity) + at;
+}
+
+// Returns a name or a link target, which has no terminator, or NULL.
+static inline const char *vr_read_text(const struct vr_hot *hot, uint32_t at, uint64_t length,
+                                       uint32_t seed, uint32_t hash) {
+    const char *text = vr_text_at(hot, at, length);
+    return text != NULL && vr_text_hash(seed, text, length) == hash ? text : NULL;
 }
 
 static inline const char *vr_read_name(const struct vr_hot *hot, const struct vr_dentry *d) {
@@ -156,9 +184,13 @@ static inline bool vr_find_name(const struct vr_hot *hot, uint32_t dir, const ch
             return false;
         }
         if (out->name_hash == hash && out->dir == dir && out->name_length == length) {
-            const char *found = vr_read_name(hot, out);
-            if (found == NULL || memcmp(found, name, length) == 0) {
-                return found != NULL;
+            // An equal name is intact. Only another one needs checking.
+            const char *found = vr_text_at(hot, out->name, length);
+            if (found != NULL && memcmp(found, name, length) == 0) {
+                return true;
+            }
+            if (vr_read_name(hot, out) == NULL) {
+                return false;
             }
         }
     }

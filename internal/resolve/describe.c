@@ -74,8 +74,8 @@ void vr_find_by_number(const struct vr_hot *hot, uint64_t number, uint32_t *inod
 }
 
 static struct timespec to_timespec(int64_t nanos) {
-    int64_t part = nanos % NANOS;
-    return (struct timespec){nanos / NANOS - (part < 0), part < 0 ? part + NANOS : part};
+    int64_t seconds = nanos / NANOS, part = nanos - seconds * NANOS;
+    return (struct timespec){seconds - (part < 0), part < 0 ? part + NANOS : part};
 }
 
 static bool is_time(struct timespec t, int64_t nanos) {
