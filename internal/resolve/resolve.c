@@ -306,6 +306,11 @@ static bool follow_plain(struct walk *w, size_t parent_length) {
 }
 
 static bool leave_plain(struct walk *w) {
+    // The kernel may never see this step, so it is asked now whether it is allowed.
+    if (w->query->creds->uid != 0 &&
+        vr_sys(SYS_faccessat, AT_FDCWD, w->query->plain, X_OK) == -EACCES) {
+        return fail(w, EACCES);
+    }
     if (w->place->aliased && w->length == w->query->view->root_length) {
         w->place->rewritten = true;
         go_to_root(w);

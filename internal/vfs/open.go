@@ -159,6 +159,7 @@ func (op *Op) openOrphan(p *Place, flags int) (Opened, error) {
 	}
 	record := volume.InodeFor(&st)
 	record.ID, record.Generation = p.Inode, p.Node.Generation
+	record.Ctime, record.ShadowCtime = p.Node.Ctime, record.Ctime
 	op.tx.Put(record)
 	fd, err := openVirtual(at, flags, 0)
 	return Opened{FD: fd, CopiedUp: true}, err
