@@ -29,6 +29,10 @@ import (
 
 const formatVersion = 1
 
+// MaxPathBytes is the length of the longest absolute path of a catalog. SQLite
+// allows 512 bytes for the names of all the files that it keeps beside one.
+const MaxPathBytes = 480
+
 var (
 	//go:embed schema.sql
 	historySchema string
@@ -54,6 +58,10 @@ func Open(path string) (*DB, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {
 		return nil, err
+	}
+	if len(path) > MaxPathBytes {
+		return nil, errcode.New(errcode.Usage,
+			"the path of the catalog %s is longer than SQLite's limit of %d bytes; move the project higher up", path, MaxPathBytes)
 	}
 	if _, err = os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		err = create(path)

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/records"
@@ -39,7 +40,7 @@ func RecordRun(ws workspace.Workspace, id string) error {
 	here := registry.Record(ws)
 	markUsed(here)
 	source, err := registry.At(h.Dir).Root(here)
-	if err != nil {
+	if err != nil || len(CatalogPath(source.Path)) > catalog.MaxPathBytes { // every query says why
 		return err
 	}
 	settings, err := config.Load(source.Path)

@@ -29,17 +29,23 @@ func fileClock() int64 {
 func (s *session) save(ctx context.Context, before, now *worktree.Tree, began int64) (state, error) {
 	meter := progress.Start("storing")
 	defer meter.Stop()
-	survey := &relocate.Survey{Move: relocate.NewMove(s.Root+"-moved", s.Root), Store: s.Store, Crew: crew.New(ctx), Began: began}
+	saved, sameOrigin := state{Rules: s.Rules.Fingerprint, Origin: s.Root, Aliases: relocate.Aliases(s.Root, "")}, s.base.State.Origin == s.Root
+	if sameOrigin {
+		saved.Aliases = slices.Compact(slices.Sorted(slices.Values(append(saved.Aliases, s.base.State.Aliases...))))
+	}
+	// The search needs some destination, but not the true one.
+	move := relocate.NewMove(s.Root+"-moved", saved.spellings()...)
+	survey := &relocate.Survey{Move: move, Store: s.Store, Crew: crew.New(ctx), Began: began}
 	defer survey.Crew.Stop(nil)
 	if err := now.Write(ctx, before, meter, survey.Saw); err != nil {
 		return state{}, err
 	}
-	if s.base.State.Origin == s.Root {
+	if sameOrigin {
 		earlier, err := tops(before)
 		if err != nil {
 			return state{}, err
 		}
-		survey.Earlier = relocate.NewFindings(s.Root)
+		survey.Earlier = relocate.NewFindings(s.base.State.spellings()...)
 		survey.Earlier.Files = s.base.State.Baked.list()
 		for name, e := range earlier {
 			survey.Earlier.Trees[name] = e.Digest
@@ -50,10 +56,9 @@ func (s *session) save(ctx context.Context, before, now *worktree.Tree, began in
 		return state{}, err
 	}
 	found, young, err := survey.Run(trees)
-	return state{
-		Files: rootOf(now.Files.Entry), Virtual: rootOf(now.Virtual.Entry), Rules: s.Rules.Fingerprint,
-		Origin: s.Root, Baked: pack(found.Files), Young: pack(young),
-	}, err
+	saved.Files, saved.Virtual = rootOf(now.Files.Entry), rootOf(now.Virtual.Entry)
+	saved.Baked, saved.Young = pack(found.Files), pack(young)
+	return saved, err
 }
 
 // tops returns the top-level entries of a stored tree, and its virtual tree, by path.
@@ -72,7 +77,7 @@ func (p *Project) localize(s state, dir string) (state, error) {
 	if s.Origin == dir {
 		return s, nil
 	}
-	move, original := relocate.NewMove(dir, s.Origin), s.tree(p.store)
+	move, original := relocate.NewMove(dir, s.spellings()...), s.tree(p.store)
 	baked := slices.DeleteFunc(s.Baked.list(), func(at string) bool { return !original.IsOutput(at) })
 	batch := p.store.NewBatch()
 	defer batch.Discard()

@@ -37,9 +37,10 @@ type state struct {
 	Rules   string `json:"rules"` // the fingerprint of what was left out
 	// Origin is the directory that it was built in. Baked lists the files that
 	// hold that path, and Young those written while the state was taken.
-	Origin string `json:"origin"`
-	Baked  paths  `json:"baked,omitempty"`
-	Young  paths  `json:"young,omitempty"`
+	Origin  string   `json:"origin"`
+	Aliases []string `json:"aliases,omitempty"` // other spellings of Origin, through symbolic links
+	Baked   paths    `json:"baked,omitempty"`
+	Young   paths    `json:"young,omitempty"`
 }
 
 // root is the top directory of a tree.
@@ -75,6 +76,9 @@ func (p paths) list() []string {
 	}
 	return strings.Split(string(bytes.TrimSuffix(p, []byte{0})), "\x00")
 }
+
+// spellings returns the paths that may be baked in.
+func (s state) spellings() []string { return append([]string{s.Origin}, s.Aliases...) }
 
 func (s state) tree(store *cas.Store) *worktree.Tree {
 	return worktree.Stored(store, s.Files.entry(), s.Virtual.entry(), s.Rules)
