@@ -3,6 +3,8 @@ package worktree
 import (
 	"errors"
 	"strings"
+
+	"github.com/vrift/vrift/internal/config"
 )
 
 // Side names whose version of a path wins a conflict.
@@ -61,7 +63,8 @@ func (m *Merge) children(dir step, base *Node, wholesale bool) error {
 	}
 	for name, row := range rows {
 		s := step{path: join(dir.path, name), mine: row[1], theirs: row[2], built: dir.built}
-		s.virtual = !dir.mine.Plain || dir.path == "" && dir.virtual
+		// The settings are for vrift itself, which sees no bindings.
+		s.virtual = !dir.mine.Plain || dir.path == "" && dir.virtual && name != config.FileName
 		if wholesale {
 			err = m.take(s)
 		} else {
