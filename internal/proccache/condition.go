@@ -24,36 +24,40 @@ const (
 	onDisplay   = "display"   // whether they are terminals, and how wide
 	onStdin     = "stdin"     // what kind of thing standard input is
 	onDirectory = "directory" // for a query that has used its directory after all
+	onProgram   = "which "    // before a name that is looked for on PATH
 	onWidth     = "width "    // before a number of columns beyond which the width of /dev/tty makes no difference
 )
 
 // condition returns a condition with today's value. The key salts the hash.
 func (j *job) condition(name string) entry.Condition {
-	var value any
-	columns, isWidth := strings.CutPrefix(name, onWidth)
+	sum := cas.Sum(fmt.Append(slices.Clone(j.key[:]), j.conditionValue(name)))
+	return entry.Condition{Name: name, Hash: entry.Hash(sum[:])}
+}
+
+func (j *job) conditionValue(name string) any {
 	switch name {
 	case onDirectory:
-		value = j.Dir + "\x00" + j.logicalDir()
+		return j.Dir + "\x00" + j.logicalDir()
 	case onCPU:
-		value = cpuIdentity()
+		return cpuIdentity()
 	case onStreams:
-		value = [...]bool{j.Merged, j.Closed[1], j.Closed[2]}
+		return [...]bool{j.Merged, j.Closed[1], j.Closed[2]}
 	case onDisplay:
-		value = j.displayState()
+		return j.displayState()
 	case onStdin:
-		value = [...]bool{j.Closed[0], j.stdin != nil && j.stdin.Open}
-	default:
-		if enough, _ := strconv.Atoi(columns); isWidth {
-			value = min(controllingWidth(j.PID), enough)
-			break
-		}
-		pattern := strings.TrimPrefix(name, onVariable)
-		value = strings.Join(slices.DeleteFunc(slices.Clone(j.ignored), func(v string) bool {
-			return !environ.Match(pattern, environ.Name(v))
-		}), "\x00")
+		return [...]bool{j.Closed[0], j.stdin != nil && j.stdin.Open}
 	}
-	sum := cas.Sum(fmt.Append(slices.Clone(j.key[:]), value))
-	return entry.Condition{Name: name, Hash: entry.Hash(sum[:])}
+	if program, ok := strings.CutPrefix(name, onProgram); ok {
+		return strings.Join(j.which(program), ":")
+	}
+	if columns, ok := strings.CutPrefix(name, onWidth); ok {
+		enough, _ := strconv.Atoi(columns)
+		return min(controllingWidth(j.PID), enough)
+	}
+	pattern := strings.TrimPrefix(name, onVariable)
+	return strings.Join(slices.DeleteFunc(slices.Clone(j.ignored), func(v string) bool {
+		return !environ.Match(pattern, environ.Name(v))
+	}), "\x00")
 }
 
 func describeCondition(name string) runlog.Cause {
@@ -62,11 +66,14 @@ func describeCondition(name string) runlog.Cause {
 		onStreams:                "standard output and error are merged or closed differently",
 		onDisplay:                "the terminal differs",
 		onStdin:                  "standard input is of another kind",
-		onVariable + environ.All: "a terminal, session or CI variable differs, and it may read any",
+		onVariable + environ.All: "a variable that is left out of the key differs, and it may read any",
 		onDirectory:              "the directory differs",
 	}[name]
 	if strings.HasPrefix(name, onWidth) {
 		what = "the terminal's width differs"
+	}
+	if program, ok := strings.CutPrefix(name, onProgram); ok {
+		return *runlog.Because(runlog.VariableDiff, "PATH leads to another %s", program)
 	}
 	if what != "" {
 		return runlog.Cause{Reason: runlog.SettingDiff, Detail: what}

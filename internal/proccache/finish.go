@@ -2,6 +2,7 @@ package proccache
 
 import (
 	"bytes"
+	"maps"
 	"slices"
 	"strconv"
 	"syscall"
@@ -99,6 +100,11 @@ func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.En
 	}
 	for _, name := range slices.Concat(r.variables(e), r.settings(e, effects)) {
 		e.Conditions = append(e.Conditions, r.condition(name))
+	}
+	for _, name := range slices.Sorted(maps.Keys(r.sought)) {
+		if e.Conditions = append(e.Conditions, r.sought[name]); r.sought[name] != r.condition(onProgram+name) {
+			return nil, runlog.Because(runlog.Raced, "%s came or went on PATH during the run", name)
+		}
 	}
 	return e, nil
 }

@@ -20,7 +20,7 @@ import (
 // isRoutine reports whether toolchains ask for the variable on every run, for
 // purposes that leave no mark on the files they write.
 func isRoutine(name string) bool {
-	return name == "PWD" || name == "CI" || name == libraryPath ||
+	return name == "PWD" || name == "CI" || name == libraryPath || name == programPath ||
 		environ.MatchAny(environ.Jobs, name) || environ.MatchAny(environ.Terminal, name)
 }
 
@@ -37,7 +37,7 @@ func (r *recording) variables(e *entry.Entry) []string {
 		}
 	}
 	if r.scripted {
-		r.asked[libraryPath] = true
+		r.asked[libraryPath], r.asked[programPath] = true, true
 		r.env.Mentions([]byte(strings.Join(r.words, " ")), r.asked)
 		if r.stdin != nil {
 			r.env.Mentions(r.stdin.Text, r.asked)
@@ -49,6 +49,9 @@ func (r *recording) variables(e *entry.Entry) []string {
 	}
 	if len(r.barren) == 0 {
 		delete(r.asked, libraryPath) // all of it is in the key
+	}
+	if r.programDirs == nil {
+		delete(r.asked, programPath)
 	}
 	var names []string
 	for _, pattern := range slices.Sorted(maps.Keys(r.asked)) {
@@ -83,15 +86,20 @@ func (r *recording) readBySource(e *entry.Entry) func(name string) bool {
 	}
 	// Without a dependency file, the sources and libraries are all there is to go by.
 	named := map[string]bool{}
+	search := func(text []byte) {
+		for name := range r.routine {
+			named[name] = named[name] || bytes.Contains(text, []byte(name))
+		}
+	}
 	for _, in := range e.Inputs {
 		if in.Facets&entry.Content != 0 && !isToolchainFile(in.Path) {
-			r.env.Mentions(r.readFile(in.Path), named)
+			search(r.readFile(in.Path))
 		}
 	}
 	if r.stdin != nil {
-		r.env.Mentions(r.stdin.Text, named)
+		search(r.stdin.Text)
 	}
-	return func(name string) bool { return environ.MatchAny(slices.Collect(maps.Keys(named)), name) }
+	return func(name string) bool { return named[name] }
 }
 
 // isToolchainFile reports whether file came with the system or a compiler.

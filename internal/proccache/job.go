@@ -26,14 +26,15 @@ import (
 type job struct {
 	*Cache
 	observe.Start
-	tool     *profile.Profile
-	began    time.Time
-	subject  string
-	args     []string // without the program, and with the words of response files
-	ignored  []string // the variables that are not in the key
-	aliases  []string
-	barren   []string // directories of the library path that hold no library
-	anywhere bool     // whether the directory is left out of the key
+	tool        *profile.Profile
+	began       time.Time
+	subject     string
+	args        []string // without the program, and with the words of response files
+	ignored     []string // the variables that are not in the key
+	aliases     []string
+	programDirs []string // PATH, if that is left out of the key
+	barren      []string // directories of the library path that hold no library
+	anywhere    bool     // whether the directory is left out of the key
 
 	parts  []part
 	key    entry.Key
@@ -78,7 +79,7 @@ func (c *Cache) newJob(s observe.Start, p *profile.Profile) *job {
 	keyed, j.ignored = c.env.Split(s.Env)
 	j.parts = make([]part, 0, len(keyed)+len(s.Args)+8)
 	for _, v := range keyed {
-		j.parts = append(j.parts, part{partVariable, environ.Name(v), j.trimLibraryPath(v)})
+		j.parts = append(j.parts, part{partVariable, environ.Name(v), j.forKey(v)})
 	}
 	if j.anywhere = p.IsQuery(j.args); !j.anywhere {
 		j.parts = append(j.parts, part{partDirectory, "", s.Dir + "\x00" + j.logicalDir()})

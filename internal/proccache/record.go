@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/proccache/entry"
 	"github.com/vrift/vrift/internal/proccache/environ"
 	"github.com/vrift/vrift/internal/proccache/footprint"
 	"github.com/vrift/vrift/internal/proccache/profile"
@@ -24,15 +25,17 @@ type recording struct {
 	unlisted bool
 	foreign  string // PWD, if that is not the command's directory
 
-	usedDir atomic.Bool // whether it has used a path in its directory
+	launched atomic.Bool // whether the command itself has been executed
+	usedDir  atomic.Bool // whether it has used a path in its directory
 
 	state     sync.Mutex
-	unshimmed map[int]bool    // the processes whose program has not loaded the shim
-	opened    map[int]string  // the file that a linker opened last
-	asked     map[string]bool // patterns of the variables that count
-	routine   map[string]bool // those that a toolchain's own code asked for
-	words     []string        // the arguments of programs that are no part of a toolchain
-	scripted  bool            // whether there were any
+	unshimmed map[int]bool               // the processes whose program has not loaded the shim
+	opened    map[int]string             // the file that a linker opened last
+	asked     map[string]bool            // patterns of the variables that count
+	routine   map[string]bool            // those that a toolchain's own code asked for
+	sought    map[string]entry.Condition // by the name of a program
+	words     []string                   // the arguments of programs that are no part of a toolchain
+	scripted  bool                       // whether there were any
 	native    bool
 	calendar  bool
 }
@@ -41,7 +44,7 @@ func (j *job) record() *recording {
 	r := &recording{
 		job: j, started: time.Now(),
 		unshimmed: map[int]bool{}, opened: map[int]string{},
-		asked: map[string]bool{}, routine: map[string]bool{},
+		asked: map[string]bool{}, routine: map[string]bool{}, sought: map[string]entry.Condition{},
 	}
 	rules := j.rules()
 	r.files, r.unlisted = footprint.New(j.prober, rules, &j.claims), len(rules.Unlisted) > 0
@@ -104,6 +107,11 @@ func (r *recording) Access(a observe.Access) {
 	if environ.IsShim(a.Path) && a.Op == observe.Open || a.Op == observe.Stat && a.Path == r.foreign || r.inVain(a) {
 		return
 	}
+	if name, missing := r.searchesProgram(a); name != "" {
+		if r.seek(name); missing {
+			return
+		}
+	}
 	if r.anywhere && strings.HasPrefix(a.Path, r.Dir) {
 		r.usedDir.Store(true)
 	}
@@ -121,11 +129,24 @@ func (r *recording) Access(a observe.Access) {
 	r.files.Access(a)
 }
 
+// seek notes where PATH leads for a program's name.
+func (r *recording) seek(name string) {
+	r.state.Lock()
+	defer r.state.Unlock()
+	if _, ok := r.sought[name]; !ok {
+		r.sought[name] = r.condition(onProgram + name)
+	}
+}
+
 // Exec implements observe.Recording.
 func (r *recording) Exec(c observe.Command) {
 	for _, file := range c.Loads {
 		r.files.Load(file)
 	}
+	if dir, name := path.Split(c.Path); r.onProgramPath(dir) && r.launched.Load() {
+		r.seek(name)
+	}
+	r.launched.Store(true)
 	args := r.expand(c.Args, c.Dir, 0)
 	r.state.Lock()
 	defer r.state.Unlock()
@@ -143,7 +164,9 @@ func (r *recording) Exec(c observe.Command) {
 }
 
 // Watched implements observe.Recording.
-func (r *recording) Watched() []string { return append(slices.Clip(r.env.Patterns()), libraryPath) }
+func (r *recording) Watched() []string {
+	return append(slices.Clip(r.env.Patterns()), libraryPath, programPath)
+}
 
 // Shimmed implements observe.Recording.
 func (r *recording) Shimmed(pid int) {
@@ -156,7 +179,7 @@ func (r *recording) Shimmed(pid int) {
 func (r *recording) Getenv(_ int, name, caller string) {
 	r.state.Lock()
 	defer r.state.Unlock()
-	if r.tool.Known() && isRoutine(name) && (profile.Toolchain(caller) || path.Base(caller) == "make") {
+	if r.tool.Known() && isRoutine(name) && (profile.Toolchain(caller) || environ.IsShim(caller) || path.Base(caller) == "make") {
 		r.routine[name] = true
 	} else {
 		r.asked[name] = true

@@ -2,6 +2,7 @@ package proccache
 
 import (
 	"errors"
+	"path"
 	"slices"
 	"strings"
 
@@ -18,6 +19,12 @@ import (
 // known tool's key, and the loader's look-ups in it are no inputs.
 const libraryPath = "LD_LIBRARY_PATH"
 
+// PATH differs from one terminal to the next, with a virtual environment, an
+// editor or a version manager. A known tool uses it only to find programs, so
+// it is left out of the key too. For each name that the tool looks for, where
+// that name is found is a condition.
+const programPath = "PATH"
+
 // loaderDirs are the subdirectories in which glibc's loader looks too.
 var loaderDirs = []string{"glibc-hwcaps", "tls", "x86_64", "haswell", "xeon_phi", "avx512_1", "aarch64", "atomics"}
 
@@ -31,11 +38,22 @@ func (j *job) holdsNoLibrary(dir string) bool {
 		!slices.ContainsFunc(names, func(n observe.Name) bool { return concernsLoader(n.Name) })
 }
 
-// trimLibraryPath returns a variable as it goes into the key.
-func (j *job) trimLibraryPath(variable string) string {
-	if environ.Name(variable) != libraryPath || !j.tool.Known() {
-		return variable
+// forKey returns a variable as it goes into the key.
+func (j *job) forKey(variable string) string {
+	switch name, value, _ := strings.Cut(variable, "="); {
+	case !j.tool.Known() || environ.MatchAny(j.opts.Config.KeepEnv, name):
+	case name == libraryPath:
+		return j.trimLibraryPath(variable)
+	case name == programPath && j.programDirs == nil:
+		if dirs := strings.Split(value, ":"); !slices.ContainsFunc(dirs, func(dir string) bool { return !path.IsAbs(dir) }) {
+			j.programDirs, j.ignored = dirs, append(j.ignored, variable)
+			return name
+		}
 	}
+	return variable
+}
+
+func (j *job) trimLibraryPath(variable string) string {
 	var kept []string
 	for dir := range strings.SplitSeq(strings.TrimPrefix(variable, libraryPath+"="), ":") {
 		if strings.HasPrefix(dir, j.visibleRoot+"/") && !strings.ContainsAny(dir, "$;") && j.holdsNoLibrary(dir) {
@@ -60,4 +78,33 @@ func (j *job) inVain(a observe.Access) bool {
 		name, _, _ := strings.Cut(rest, "/")
 		return below && concernsLoader(name) || a.Op == observe.Stat && strings.TrimSuffix(a.Path, "/") == dir
 	})
+}
+
+// searchesProgram returns the name that a looks for in a directory of PATH, and
+// whether it is missing there.
+func (j *job) searchesProgram(a observe.Access) (name string, missing bool) {
+	dir, name := path.Split(a.Path)
+	if a.Op != observe.Stat && a.Op != observe.Permit || dir == j.Dir+"/" || !j.onProgramPath(dir) {
+		return "", false
+	}
+	_, err := j.opts.View.Look(a.Path, false)
+	return name, errors.Is(err, unix.ENOENT)
+}
+
+func (j *job) onProgramPath(dir string) bool {
+	dir = strings.TrimRight(dir, "/")
+	return slices.ContainsFunc(j.programDirs, func(entry string) bool { return strings.TrimRight(entry, "/") == dir })
+}
+
+// which returns every place on PATH that has name, in order.
+func (j *job) which(name string) (found []string) {
+	for i, dir := range j.programDirs {
+		if slices.Contains(j.programDirs[:i], dir) {
+			continue
+		}
+		if _, err := j.opts.View.Look(dir+"/"+name, false); err == nil {
+			found = append(found, dir)
+		}
+	}
+	return found
 }
