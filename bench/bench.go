@@ -58,7 +58,7 @@ func (b *bench) command(dir string, argv ...string) *exec.Cmd {
 	cmd.Env = append(slices.DeleteFunc(cmd.Environ(), func(pair string) bool {
 		return slices.ContainsFunc([]string{"VRIFT_", "MAKE", "MFLAGS=", "RUSTC_WRAPPER=", "CARGO_TARGET_DIR=", "CARGO_BUILD_"},
 			func(prefix string) bool { return strings.HasPrefix(pair, prefix) })
-	}), "VRIFT_HOME="+b.home)
+	}), "VRIFT_HOME="+b.home, "VRIFT_REMOTE=off")
 	return cmd
 }
 

@@ -15,6 +15,7 @@ import (
 
 	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/remote"
 	"github.com/vrift/vrift/internal/runlog"
 )
 
@@ -28,6 +29,7 @@ type Spec struct {
 	Stable bool
 
 	Cache           config.Cache
+	Remote          remote.Settings
 	Programs        []string
 	Verify, NoCache bool
 

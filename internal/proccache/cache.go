@@ -26,6 +26,7 @@ import (
 	"github.com/vrift/vrift/internal/proccache/footprint"
 	"github.com/vrift/vrift/internal/proccache/probe"
 	"github.com/vrift/vrift/internal/proccache/profile"
+	"github.com/vrift/vrift/internal/remote"
 	"github.com/vrift/vrift/internal/runlog"
 )
 
@@ -37,6 +38,7 @@ type Options struct {
 	Root   string // the workspace's real path
 	Stable bool   // whether the processes see it at /vrift-workspace
 	Config config.Cache
+	Remote *remote.Client // nil if there is none; Close closes it
 
 	Programs []string // cached on request: names, or paths relative to Dir
 	Dir      string   // where the run started, as its processes see it; by default the root
@@ -58,6 +60,7 @@ type Cache struct {
 	requested   []string // names and absolute paths
 	env         *environ.Policy
 	claims      footprint.Claims
+	shared      shared
 
 	// open sets up what follows, so that a run without a cacheable command does not pay for it.
 	open   func() bool
@@ -212,6 +215,7 @@ func (c *Cache) note(text string) {
 // EndRun waits for the entries that are being stored, saves the run's record
 // and returns its summary. Commands that outlive the run are still served.
 func (c *Cache) EndRun(status int) Summary {
+	c.flushRemote(status)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for len(c.storing) > 0 {
@@ -231,6 +235,9 @@ func (c *Cache) Close() {
 	defer c.mu.Unlock()
 	for len(c.storing) > 0 {
 		c.stored.Wait()
+	}
+	if c.opts.Remote != nil {
+		c.opts.Remote.Close()
 	}
 	if c.prober != nil {
 		c.prober.Close()

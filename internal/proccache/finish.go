@@ -61,6 +61,9 @@ func (r *recording) store(e *entry.Entry, batch *cas.Batch, replaced cas.Digest)
 	if err == nil {
 		err = r.shelf.Add(d, replaced)
 	}
+	if err == nil {
+		r.offer(d)
+	}
 	return err
 }
 

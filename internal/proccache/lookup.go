@@ -40,7 +40,7 @@ func (j *job) replayOrClaim(ctx context.Context) *observe.Result {
 		}
 		// An entry that came while we looked, or waited, is worth another look.
 		if !j.claim(ctx, variant) || waited || sameEntries(slots, j.shelf.Slots()) {
-			return nil
+			return j.askRemote(ctx)
 		}
 	}
 }
@@ -108,6 +108,7 @@ func (j *job) lookUp(slots []entry.Slot) (*observe.Result, uint32) {
 		result, cause := j.replay(e)
 		if result != nil {
 			j.shelf.Use(slot)
+			j.offer(slot.Entry)
 			return result, 0
 		}
 		j.miss, j.damaged = cause, slot.Entry

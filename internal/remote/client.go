@@ -34,8 +34,11 @@ type Client struct {
 }
 
 // New returns a client whose vrift-remote gets the environment env, and joins
-// the given process group unless that is zero.
+// the given process group unless that is zero. It returns nil if s names no remote.
 func New(h home.Home, s Settings, env []string, group int) *Client {
+	if s.URL == "" {
+		return nil
+	}
 	return &Client{hello: Hello{ProtocolVersion, s, h.CASRoot, group}, env: env, waiting: map[uint64]chan Reply{}}
 }
 
@@ -53,6 +56,9 @@ func Connect(h home.Home) (*Client, error) {
 
 // URL returns the remote's name for messages.
 func (c *Client) URL() string { return c.hello.Settings.URL }
+
+// ReadOnly reports whether the user has forbidden uploads.
+func (c *Client) ReadOnly() bool { return c.hello.Settings.ReadOnly }
 
 // Close ends vrift-remote, and with it any upload that was not flushed.
 func (c *Client) Close() {
@@ -168,22 +174,16 @@ func (c *Client) Adopt(ctx context.Context, candidate Candidate) bool {
 	return err == nil
 }
 
-// Offer has a stored entry uploaded in the background, unless the remote has it
-// or is read-only.
-func (c *Client) Offer(entry cas.Digest) {
-	if !c.hello.Settings.ReadOnly {
-		c.send(Call{Op: OpOffer, Digest: entry})
-	}
-}
+// Offer has a stored entry uploaded in the background, unless the remote has it.
+func (c *Client) Offer(entry cas.Digest) { c.send(Call{Op: OpOffer, Digest: entry}) }
 
-// Flush waits a bounded time for the offered entries, unless told to abandon
-// them. It returns how many were uploaded, and the first trouble since the
-// client was made.
-func (c *Client) Flush(abandon bool) (uploaded int, err error) {
+// Flush waits a bounded time for the offered entries. It returns how many were
+// uploaded, and the first trouble since the client was made.
+func (c *Client) Flush() (uploaded int, err error) {
 	c.mu.Lock()
 	used := c.last > 0
 	c.mu.Unlock()
-	if !used || abandon {
+	if !used {
 		return 0, nil
 	}
 	s := c.hello.Settings

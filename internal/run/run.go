@@ -19,6 +19,7 @@ import (
 	"github.com/vrift/vrift/internal/control"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/inside"
+	"github.com/vrift/vrift/internal/remote"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/runlog"
 	"github.com/vrift/vrift/workspace"
@@ -110,6 +111,10 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 		Home: h, Root: ws.Path, Stable: o.Stable || settings.Stable,
 		Cache: settings.Cache, Programs: o.Programs, Verify: o.Verify, NoCache: o.NoCache,
 		Command: o.Command, Env: os.Environ(), Descriptors: inheritedDescriptors(), Group: unix.Getpgrp(),
+	}
+	var remoteErr error
+	if spec.Remote, remoteErr = remote.Load(); remoteErr != nil {
+		o.Tell("warning: no remote is used: " + remoteErr.Error())
 	}
 	spec.Blocked, spec.Ignored = signalSets()
 	spec.Umask = unix.Umask(0o077)

@@ -21,6 +21,9 @@ type Summary struct {
 	Reasons   map[Reason]int `json:"reasons,omitempty"` // the misses, by reason
 	// Verified counts the hits that --verify ran again and found right.
 	Verified int `json:"verified"`
+	// RemoteHits counts the hits that came from a remote, and Uploaded the entries that went there.
+	RemoteHits int `json:"remote_hits"`
+	Uploaded   int `json:"uploaded"`
 
 	SavedSeconds float64 `json:"saved_seconds"`
 	SavedBytes   int64   `json:"saved_bytes"`
@@ -51,6 +54,12 @@ func (s Summary) Line() string {
 	line := Count(s.Hits, "hit", "hits") + ", " + Count(s.Misses, "miss", "misses")
 	if s.NotCached > 0 {
 		line += fmt.Sprintf(" (%d not cached)", s.NotCached)
+	}
+	if s.RemoteHits > 0 {
+		line += fmt.Sprintf(", %d downloaded", s.RemoteHits)
+	}
+	if s.Uploaded > 0 {
+		line += fmt.Sprintf(", %d uploaded", s.Uploaded)
 	}
 	if s.Verified > 0 {
 		line += fmt.Sprintf(", %d verified", s.Verified)

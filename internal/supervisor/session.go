@@ -26,6 +26,7 @@ import (
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache"
+	"github.com/vrift/vrift/internal/remote"
 	"github.com/vrift/vrift/internal/seccomp"
 	"github.com/vrift/vrift/internal/tracee"
 	"github.com/vrift/vrift/internal/vfs"
@@ -119,7 +120,7 @@ func (s *session) start() error {
 	s.cache = proccache.New(proccache.Options{
 		Home: s.spec.Home, Store: s.fs.Volume.Store(), View: s.view, Root: s.spec.Root, Stable: s.spec.Stable,
 		Config: s.spec.Cache, Programs: s.spec.Programs, Dir: dir, Verify: s.spec.Verify, Disabled: s.spec.NoCache,
-		Command: s.spec.Command,
+		Command: s.spec.Command, Remote: remote.New(s.spec.Home, s.spec.Remote, s.spec.Env, s.spec.Group),
 	})
 	return s.launch(fds, dir)
 }

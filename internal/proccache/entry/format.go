@@ -92,12 +92,23 @@ func (e *Entry) Encode() []byte {
 
 type decoder struct {
 	*wire.Reader
-	size uint64
-	last string
-	bad  bool
+	size  uint64
+	last  string
+	paths int // the bytes of all so far
+	bad   bool
 }
 
+// An entry may come from another machine. These bound what a small one can make
+// the decoder allocate.
+const (
+	maxItems     = 1 << 20
+	maxPathBytes = 256 << 20
+)
+
 func (r *decoder) path() string {
+	if r.paths += len(r.last); r.paths > maxPathBytes {
+		r.last, r.bad = "", true
+	}
 	shared := min(r.Uint(), uint64(len(r.last)))
 	r.last = r.last[:shared] + string(r.Bytes(int(r.Uint())))
 	r.bad = r.bad || !strings.HasPrefix(r.last, "/")
@@ -111,7 +122,7 @@ func (r *decoder) digest() (d cas.Digest) {
 
 func readList[T any](r *decoder, item func(*T)) []T {
 	n := r.Uint()
-	if r.bad = r.bad || n > r.size; r.bad || n == 0 {
+	if r.bad = r.bad || n > min(r.size, maxItems); r.bad || n == 0 {
 		return nil
 	}
 	items := make([]T, n)

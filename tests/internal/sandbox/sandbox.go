@@ -38,6 +38,8 @@ func New(t testing.TB) *Sandbox {
 	}
 	s.Env = append(toolchainEnv(),
 		"PATH="+s.Bin+":"+os.Getenv("PATH"), "VRIFT_HOME="+s.Home, "HOME="+dir+"/user", "TMPDIR="+dir+"/tmp",
+		// Without these, an s3:// remote would turn to a public host and a cloud's metadata address.
+		"AWS_ENDPOINT_URL=none", "AWS_EC2_METADATA_DISABLED=true",
 		"LC_ALL=C.UTF-8", "GIT_CONFIG_NOSYSTEM=1",
 		"GIT_AUTHOR_NAME=test", "GIT_AUTHOR_EMAIL=test@example.com",
 		"GIT_COMMITTER_NAME=test", "GIT_COMMITTER_EMAIL=test@example.com")
