@@ -7,9 +7,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
+	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/gitrepo"
 	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/unsaved"
@@ -52,14 +55,7 @@ func (p *Project) Abort(ctx context.Context, confirm func(question string) bool)
 	if err != nil {
 		return Aborted{}, fmt.Errorf("%w; `vrift remove` moves a workspace to the trash without reading it", err)
 	}
-	summary := phrase.List(work, 5)
-	if !isCheckout(p.here) { // a fork's work may also be in Git, or its parent may have it too
-		if parent, err := p.registry.Get(p.here.ParentID); err == nil {
-			if found, _ := unsaved.Find(ctx, p.store, p.here, parent.Path); len(found) > 0 {
-				summary = phrase.List(found, 2)
-			}
-		}
-	}
+	summary := p.summarize(ctx, s, work)
 	if summary != "" && !confirm(fmt.Sprintf("%s has unpublished work (%s). Move it to the trash?", p.here.Path, summary)) {
 		return Aborted{}, errcode.New(Declined, "nothing was aborted")
 	}
@@ -69,6 +65,28 @@ func (p *Project) Abort(ctx context.Context, confirm func(question string) bool)
 			summary, p.here.ID)
 	}
 	return aborted, err
+}
+
+// summarize words what only this workspace has, or returns "". It does its
+// best, since whatever it misses is still in the trash.
+func (p *Project) summarize(ctx context.Context, s *session, work []string) string {
+	parent, err := p.registry.Get(s.record.ParentID)
+	if err == nil && s.base.Commit == catalog.Root {
+		// No file is published, but the parent has most of them.
+		if found, err := unsaved.Find(ctx, p.store, s.record, parent.Path); err == nil {
+			return strings.Join(found, "; ")
+		}
+	}
+	var found []string
+	if len(work) > 0 {
+		found = append(found, phrase.List(work, 5))
+	}
+	if _, notGit := gitrepo.Open(s.Root); err == nil && notGit == nil {
+		if refs, _ := gitrepo.Unshared(ctx, s.Root, parent.Path); len(refs) > 0 {
+			found = append(found, "Git commits on "+phrase.List(refs, 3))
+		}
+	}
+	return strings.Join(found, "; ")
 }
 
 func (p *Project) trash(ws registry.Record, work []string) (Aborted, error) {
