@@ -2,6 +2,7 @@
 #include "shim.h"
 
 #include <sys/socket.h>
+#include <time.h>
 
 int __close(int fd);
 int __fcntl(int fd, int command, ...);
@@ -117,6 +118,18 @@ void vr_note_open(long fd, const struct vr_opened *object, bool is_written) {
     }
 }
 
+// The supervisor passes a close on after a quarter of a second, so one report
+// stands for all that follow it closely.
+static void report_close(void) {
+    static long last;
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    long tenths = now.tv_sec * 10 + now.tv_nsec / 100000000;
+    if (__atomic_exchange_n(&last, tenths, __ATOMIC_RELAXED) != tenths) {
+        vr_ask(VR_ASK_CLOSED, 0, 0);
+    }
+}
+
 long vr_close(int fd) {
     bool notify = in_table(fd) && written[fd];
     int before = errno;
@@ -124,7 +137,7 @@ long vr_close(int fd) {
     long result = __close(fd) < 0 ? -errno : 0; // libc's, as it is a cancellation point
     errno = before;
     if (notify) {
-        vr_ask(VR_ASK_CLOSED, 0, 0);
+        report_close();
     }
     return result;
 }

@@ -29,6 +29,7 @@ const (
 	AskHello    = C.VR_ASK_HELLO
 	AskClosed   = C.VR_ASK_CLOSED
 	AskShadow   = C.VR_ASK_SHADOW
+	AskRealpath = C.VR_ASK_REALPATH
 	AskRoute    = C.VR_ASK_ROUTE
 	AskGetenv   = C.VR_ASK_GETENV
 	AskCalendar = C.VR_ASK_CALENDAR

@@ -17,6 +17,7 @@ enum vr_request {
     VR_ASK_HELLO = VR_PROTOCOL << 8, // (struct vr_process *) fills it in
     VR_ASK_CLOSED,                   // () a virtual file that was open for writing is closed
     VR_ASK_SHADOW,   // (virtual inode number) loads a directory, and makes it exist in the shadow
+    VR_ASK_REALPATH, // (path, buffer of PATH_MAX bytes); ENOSYS if libc must do it
     VR_ASK_ROUTE,    // (path) returns 1 if executing it needs the trampoline
     VR_ASK_GETENV,   // (name, caller's address)
     VR_ASK_CALENDAR, // ()

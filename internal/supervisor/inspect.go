@@ -101,6 +101,25 @@ func (t *trap) readlink(path vfs.Path, out int) (int64, error) {
 	return int64(len(target)), t.thread.Write(t.Args[out], []byte(target))
 }
 
+// realpath does in one trap what libc does with one for each component.
+func (t *trap) realpath(path vfs.Path, out uint64) (int64, error) {
+	if t.unreadable != nil {
+		return 0, unix.ENOSYS
+	}
+	t.observe(observe.Readlink, 0, path)
+	return t.with(func(op *vfs.Op, places []vfs.Place) (int64, error) {
+		p := &places[0]
+		name := op.Name(p)
+		if p.Link != "" || strings.HasPrefix(name, "/proc/") || len(name) >= unix.PathMax {
+			return 0, unix.ENOSYS
+		}
+		if _, err := op.Stat(p); err != nil {
+			return 0, err
+		}
+		return 0, t.thread.Write(out, append([]byte(name), 0))
+	}, path)
+}
+
 func (t *trap) getcwd() (int64, error) {
 	name, native, err := t.s.fs.NameOf(t, unix.AT_FDCWD)
 	switch {

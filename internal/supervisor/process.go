@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -64,7 +65,11 @@ func (p *process) tellShim(offset uintptr, value uint32) {
 type thread struct {
 	dir     int
 	process *process
+	checked time.Time
 }
+
+// trustID is far less time than the kernel needs to go through all ids.
+const trustID = 10 * time.Millisecond
 
 func (t thread) alive() bool { return unix.Faccessat(t.dir, "stat", unix.F_OK, 0) == nil }
 
@@ -87,7 +92,11 @@ func (ps *processes) of(tid tracee.TID) *process {
 
 func (ps *processes) find(tid tracee.TID) *process {
 	if t, ok := ps.threads[tid]; ok {
-		if t.alive() {
+		if time.Since(t.checked) < trustID {
+			return t.process
+		}
+		if t.checked = time.Now(); t.alive() {
+			ps.threads[tid] = t
 			return t.process
 		}
 		ps.drop(tid)
@@ -120,7 +129,7 @@ func (ps *processes) find(tid tracee.TID) *process {
 	if len(ps.threads) >= ps.sweepAt {
 		ps.sweep()
 	}
-	ps.threads[tid] = thread{dir, p}
+	ps.threads[tid] = thread{dir, p, time.Now()}
 	return p
 }
 

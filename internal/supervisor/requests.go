@@ -25,6 +25,8 @@ func (t *trap) request() (int64, error) {
 		return 0, nil
 	case resolve.AskShadow:
 		return 0, t.s.fs.Materialize(t.Args[2])
+	case resolve.AskRealpath:
+		return t.realpath(t.path(cwd, 2, follow), t.Args[4])
 	case resolve.AskRoute:
 		p := t.path(cwd, 2, follow)
 		if t.unreadable != nil {
