@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/bmatsuo/lmdb-go/lmdb"
+	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/filelock"
@@ -36,7 +37,7 @@ type DB struct {
 
 // Open waits for its turn at the manifest at path, and creates it if needed.
 func Open(path string) (*DB, error) {
-	lock, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
+	lock, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
 	if err != nil {
 		return nil, err
 	}

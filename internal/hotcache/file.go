@@ -75,7 +75,7 @@ type mapping struct {
 
 // Open maps the file at path. Ask Sound before using it.
 func Open(path string) (*Table, error) {
-	f, err := os.OpenFile(path, os.O_RDWR, 0)
+	f, err := os.OpenFile(path, os.O_RDWR|unix.O_NOFOLLOW, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -136,7 +136,7 @@ func newMapping(path string, slots, text int) (m mapping, err error) {
 		return m, fmt.Errorf("a virtual tree holds at most %d entries and 4 GB of names: %w", C.VR_HOT_MAX_CAPACITY, unix.ENOSPC)
 	}
 	shape.sum = sum(&shape, 0)
-	f, err := os.OpenFile(path+".new", os.O_RDWR|os.O_CREATE|os.O_TRUNC, 0o600)
+	f, err := os.OpenFile(path+".new", os.O_RDWR|os.O_CREATE|os.O_TRUNC|unix.O_NOFOLLOW, 0o600)
 	if err != nil {
 		return m, err
 	}
@@ -166,7 +166,7 @@ func newMapping(path string, slots, text int) (m mapping, err error) {
 // publish gives m the name path, and tells the readers of the file that had
 // that name, even a damaged one, to come over.
 func (m *mapping) publish(path string) error {
-	if old, err := os.OpenFile(path, os.O_WRONLY, 0); err == nil {
+	if old, err := os.OpenFile(path, os.O_WRONLY|unix.O_NOFOLLOW, 0); err == nil {
 		_, _ = old.WriteAt([]byte{1}, int64(unsafe.Offsetof(m.header.retired)))
 		_ = old.Close()
 	}

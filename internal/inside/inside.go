@@ -32,9 +32,26 @@ var root = sync.OnceValue(func() string {
 // Run reports whether this process is part of a run.
 func Run() bool { return root() != "" }
 
-// Leave makes this process see the real disk from now on: no /vrift, no
-// bindings, no /vrift-workspace. Its children see the run's files as usual.
-func Leave() { _, _ = ask(resolve.AskLeave, nil) }
+var leavers struct {
+	sync.Mutex
+	count int
+}
+
+// Leave makes this process see the real disk until back is called: no /vrift,
+// no bindings, no /vrift-workspace. Its children see the run's files as usual.
+// A process must leave before it locks the run's volume, or the supervisor
+// would wait for that lock while serving it.
+func Leave() (back func()) {
+	step := func(by, edge int, request uintptr) {
+		leavers.Lock()
+		defer leavers.Unlock()
+		if leavers.count += by; leavers.count == edge {
+			_, _ = ask(request, nil) // fails outside a run
+		}
+	}
+	step(1, 1, resolve.AskLeave)
+	return func() { step(-1, 0, resolve.AskReturn) }
+}
 
 // RealDir returns the real directory for one that the run's processes name by a
 // path of the run's own. For one in /vrift, that is the workspace.

@@ -37,9 +37,11 @@ const (
 	AskFinish   = C.VR_ASK_FINISH
 	AskRoot     = C.VR_ASK_ROOT
 	AskLeave    = C.VR_ASK_LEAVE
+	AskReturn   = C.VR_ASK_RETURN
 	AskDaemon   = C.VR_ASK_DAEMON
 	AskEscape   = C.VR_ASK_ESCAPE
 
+	ModeUnknown  = C.VR_MODE_UNKNOWN
 	ModeOff      = C.VR_MODE_OFF
 	ModeFast     = C.VR_MODE_FAST
 	ModeTrapped  = C.VR_MODE_TRAPPED

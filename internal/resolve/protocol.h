@@ -25,6 +25,7 @@ enum vr_request {
     VR_ASK_FINISH,   // (wait status, descriptor of the captured output)
     VR_ASK_ROOT,     // (buffer of PATH_MAX bytes) returns the length of the workspace's path
     VR_ASK_LEAVE,    // () shows the calling process the real disk
+    VR_ASK_RETURN,   // () undoes that
     VR_ASK_DAEMON,   // () starts the daemon, outside the run
     VR_ASK_ESCAPE,   // () returns a socket that starts another supervisor, outside the run
 };

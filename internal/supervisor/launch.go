@@ -127,7 +127,7 @@ func start(trampoline string, command, env []string, files []uintptr, group int,
 	defer unix.Close(pair[0])
 	_, err = unix.Write(pair[0], launch)
 	args := slices.Concat([]string{resolve.LaunchName, strconv.Itoa(len(files)), resolve.TrampolineName}, command)
-	attr := &syscall.ProcAttr{Env: env, Files: append(files, uintptr(pair[1])), Sys: &syscall.SysProcAttr{Setpgid: true, Pgid: group}}
+	attr := &syscall.ProcAttr{Env: env, Files: append(files, uintptr(pair[1])), Sys: &syscall.SysProcAttr{Setpgid: true, Pgid: group, Pdeathsig: unix.SIGKILL}}
 	var pid int
 	if err == nil {
 		pid, err = syscall.ForkExec(trampoline, args, attr)

@@ -64,6 +64,11 @@ func (t *trap) ownRequest() (int64, error) {
 		t.process.tellShim(resolve.ModeOffset, resolve.ModeOff)
 		t.process.change(func() { t.process.left = true })
 		return 0, nil
+	case resolve.AskReturn:
+		t.process.change(func() { t.process.left = false })
+		t.process.tellShim(resolve.CwdUnknownOffset, 1)
+		t.process.tellShim(resolve.ModeOffset, resolve.ModeUnknown)
+		return 0, nil
 	case resolve.AskDaemon:
 		return t.later(func() (int64, error) { return 0, daemon.Ensure(t.s.spec.Home) })
 	case resolve.AskEscape:

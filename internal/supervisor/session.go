@@ -153,10 +153,8 @@ func (s *session) open() (err error) {
 
 func (s *session) run() {
 	s.listener.Tune()
-	// One thread keeps up with several busy cores. More would wake each other.
-	for range min(1+runtime.NumCPU()/8, 8) {
-		go s.serve()
-	}
+	// One thread keeps up with several busy cores.
+	s.listener.Serve(min(1+runtime.NumCPU()/8, 8), s.serve)
 	exited, reaped := make(chan int, 1), make(chan struct{}, 1)
 	var ended atomic.Bool
 	go s.reaper.Run(func(pid tracee.TID, status unix.WaitStatus) {

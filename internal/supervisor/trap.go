@@ -35,26 +35,20 @@ var (
 	errLater  = errors.New("another goroutine answers")
 )
 
-func (s *session) serve() {
-	for {
-		t := &trap{s: s}
-		if s.listener.Receive(&t.Notification) != nil {
-			return
-		}
-		t.thread = tracee.TID(t.Thread)
-		call := calls[t.Number]
-		if t.process = s.processes.of(t.thread); t.process == nil {
-			t.answer(0, errNative)
-			continue
-		}
-		var outside bool
-		t.name = call.name
-		if t.inherited, outside = t.process.state(); outside && !t.isRequest() && (t.chrooted || !call.executes) {
-			t.answer(0, errNative)
-			continue
-		}
-		t.answer(call.handle(t))
+// serve answers one trapped call.
+func (s *session) serve(n seccomp.Notification) {
+	call := calls[n.Number]
+	t := &trap{Notification: n, s: s, name: call.name, thread: tracee.TID(n.Thread)}
+	if t.process = s.processes.of(t.thread); t.process == nil {
+		t.answer(0, errNative)
+		return
 	}
+	var outside bool
+	if t.inherited, outside = t.process.state(); outside && !t.isRequest() && (t.chrooted || !call.executes) {
+		t.answer(0, errNative)
+		return
+	}
+	t.answer(call.handle(t))
 }
 
 func (t *trap) answer(value int64, err error) {
