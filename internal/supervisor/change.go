@@ -1,8 +1,12 @@
 package supervisor
 
 import (
+	"errors"
+	"strings"
+
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/cargo"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/tracee"
 	"github.com/vrift/vrift/internal/vfs"
@@ -35,7 +39,18 @@ func (t *trap) linkat() (int64, error) {
 
 func (t *trap) link(from, to vfs.Path) (int64, error) {
 	t.observe(observe.Link, 0, from, to)
-	return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Link(&p[0], &p[1]) }, from, to)
+	var delivery *vfs.Delivery
+	value, err := t.change(func(op *vfs.Op, p []vfs.Place) error {
+		err := op.Link(&p[0], &p[1])
+		if errors.Is(err, unix.EXDEV) && t.isCargo && !t.ownCreds && strings.HasPrefix(from.Name, cargo.Root+"/") {
+			delivery, err = op.Deliver(&p[0], &p[1])
+		}
+		return err
+	}, from, to)
+	if err != nil || delivery == nil {
+		return value, err
+	}
+	return t.later(func() (int64, error) { return 0, delivery.Finish() })
 }
 
 func (t *trap) unlink(path vfs.Path, flags int) (int64, error) {

@@ -107,7 +107,7 @@ func (t *trap) record(c observe.Command, img image) {
 
 // executes notes that p is about to become another program.
 func (p *process) executes(promoted program, name string) {
-	p.change(func() { p.shim, p.left, p.program, p.name = 0, false, promoted, name })
+	p.change(func() { p.shim, p.left, p.isCargo, p.program, p.name = 0, false, false, promoted, name })
 }
 
 // shortPath returns a path to a file that fits a redirected call.

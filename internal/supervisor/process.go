@@ -34,6 +34,7 @@ type inherited struct {
 	pending   string  // what a trampoline is to execute, if its arguments do not say
 	ownCreds  bool    // it has changed its ids
 	chrooted  bool
+	isCargo   bool
 }
 
 type program struct{ number, object uint64 }

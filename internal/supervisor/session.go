@@ -179,6 +179,7 @@ func (s *session) run() {
 	}()
 	status := <-exited
 	summary := s.cache.EndRun(shellStatus(unix.WaitStatus(status)))
+	s.fs.SweepDeliveries()
 	s.notify()
 	done := control.Event{Done: true, Status: status, Summary: summary}
 	if s.listener.Ended() {

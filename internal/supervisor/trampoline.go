@@ -63,6 +63,7 @@ func (t *trap) proceed(p vfs.Path, img image, c observe.Command) (int64, error) 
 		}
 	}
 	t.process.executes(img.program, name)
+	t.process.change(func() { t.process.isCargo = cargo.Wants(c.Path) && t.recording == nil })
 	plan := resolve.Plan{Kind: resolve.PlanExec, Arguments: len(args), Variables: len(c.Env)}.Bytes()
 	for _, text := range slices.Concat([]string{file}, args, c.Env) {
 		plan = append(append(plan, text...), 0)
