@@ -8,6 +8,8 @@ import (
 	"syscall"
 	"text/tabwriter"
 	"time"
+
+	"github.com/dustin/go-humanize/english"
 )
 
 // contender is one row of a comparison. Give it run or measure.
@@ -36,7 +38,7 @@ func (b *bench) compareOften(title string, contenders ...contender) {
 }
 
 func compareRounds(title string, rounds int, contenders []contender) {
-	fmt.Printf("\n%s (%d rounds)\n", title, rounds)
+	fmt.Printf("\n%s (%s)\n", title, english.Plural(rounds, "round", ""))
 	figures := map[string][]float64{}
 	for range rounds {
 		for _, c := range contenders {
@@ -86,6 +88,9 @@ func printTable(out io.Writer, contenders []contender, figures map[string][]floa
 }
 
 func summarize(values []float64, format func(float64) string) string {
+	if len(values) == 1 {
+		return format(values[0])
+	}
 	return fmt.Sprintf("%s [%s – %s]", format(median(values)), format(slices.Min(values)), format(slices.Max(values)))
 }
 
