@@ -114,7 +114,7 @@ static struct prefix {
 
 static uint64_t prefix_key(const struct vr_target *t, uint64_t start, const char *path,
                            const char *name) {
-    uint64_t state = vr_mix(t->sequence ^ start << 8, (uintptr_t)t->hot);
+    uint64_t state = vr_mix(vr_mix(t->sequence, start), (uintptr_t)t->hot);
     return vr_wide_hash(state, path, (size_t)(name - path));
 }
 
@@ -194,7 +194,7 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
     }
     // The way must have been virtual throughout, or it could change unseen.
     if (key != 0 && p->kind == VR_VIRTUAL && p->last == VR_LAST_NAME && p->name == name &&
-        strstr(path, "..") == NULL) {
+        !p->wandered) {
         remember(key, p->dir);
     }
     if (!p->rewritten) {

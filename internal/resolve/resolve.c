@@ -73,6 +73,7 @@ static bool append(struct walk *w, const char *text, size_t length) {
         return stop(w, VR_TOO_LONG);
     }
     memmove(w->query->plain + w->length, text, length);
+    w->place->wandered = true;
     cut(w, w->length + length);
     return true;
 }

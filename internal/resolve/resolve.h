@@ -68,6 +68,7 @@ struct vr_place {
     int error;
     bool slash;      // the path ends in one
     bool rewritten;  // the kernel cannot follow the caller's path by itself
+    bool wandered;   // the way led through a plain name
     bool aliased;    // reached through /vrift-workspace
     uint32_t dir;    // holds `name`, if last is VR_LAST_NAME
     uint32_t inode;  // 0 if the name is free

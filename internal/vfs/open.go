@@ -152,17 +152,20 @@ func (op *Op) openOrphan(p *Place, flags int) (Opened, error) {
 	if err != nil {
 		return Opened{}, err
 	}
-	defer unix.Unlinkat(at.FD, at.Path, 0) //nolint:errcheck // tmp/ is emptied at the next rebuild
-	st, err := at.Lstat()
+	fd, err := openVirtual(at, flags, 0)
+	_ = unix.Unlinkat(at.FD, at.Path, 0) // tmp/ is emptied at the next rebuild
 	if err != nil {
 		return Opened{}, err
+	}
+	var st unix.Stat_t
+	if err := unix.Fstat(fd, &st); err != nil {
+		return Opened{}, errors.Join(err, unix.Close(fd))
 	}
 	record := volume.InodeFor(&st)
 	record.ID, record.Generation = p.Inode, p.Node.Generation
 	record.Ctime, record.ShadowCtime = p.Node.Ctime, record.Ctime
 	op.tx.Put(record)
-	fd, err := openVirtual(at, flags, 0)
-	return Opened{FD: fd, CopiedUp: true}, err
+	return Opened{FD: fd, CopiedUp: true}, nil
 }
 
 func (op *Op) openPlain(p *Place, flags int, mode uint32) (o Opened, err error) {
