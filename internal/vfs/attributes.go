@@ -224,8 +224,11 @@ func (op *Op) mayXattr(p *Place, x Xattr) error {
 		return unix.EOPNOTSUPP // an ACL would not govern the virtual directory
 	case !user:
 		return nil
-	case !p.Node.IsDir() && p.Node.Type() != unix.S_IFREG && x.Change:
-		return unix.EPERM
+	case !p.Node.IsDir() && p.Node.Type() != unix.S_IFREG:
+		if x.Change {
+			return unix.EPERM
+		}
+		return unix.ENODATA
 	case x.Change:
 		return op.Access(p, unix.W_OK)
 	}
