@@ -16,6 +16,7 @@ import (
 type comparer struct {
 	ticks     []time.Time
 	subjectID map[string]string // by the reference's
+	moved     map[string]bool   // have crossed between plain and virtual, which may change a ctime
 }
 
 // tick returns once every later time stamp is sure to be after every earlier one.
@@ -31,24 +32,29 @@ func (c *comparer) tick() {
 var (
 	stamp    = regexp.MustCompile(`([mc]time)=(\d+)\.(\d+)`)
 	identity = regexp.MustCompile(`id=\d+:\d+`)
-	unnamed  = regexp.MustCompile(`/#\d+`) // an O_TMPFILE file is called after its inode
+	removed  = regexp.MustCompile(`path=\S*%20\(deleted\)`) // its last name is not kept
 )
 
 // lastChosenTime is later than any time that a step sets.
 const lastChosenTime = 1_500_000_000
 
-func (c *comparer) normalize(answer string) string {
+func (c *comparer) normalize(answer string, realIDs []string) string {
+	file := -1
 	answer = stamp.ReplaceAllStringFunc(answer, func(field string) string {
 		parts := stamp.FindStringSubmatch(field)
 		seconds, _ := strconv.ParseInt(parts[2], 10, 64)
 		nanoseconds, _ := strconv.ParseInt(parts[3], 10, 64)
-		if parts[1] == "mtime" && seconds < lastChosenTime {
-			return field
+		if parts[1] == "mtime" {
+			if file++; seconds < lastChosenTime {
+				return field
+			}
+		} else if file < len(realIDs) && c.moved[realIDs[file]] {
+			return ""
 		}
 		t := time.Unix(seconds, nanoseconds)
 		return fmt.Sprintf("%s=tick%d", parts[1], sort.Search(len(c.ticks), func(i int) bool { return !t.After(c.ticks[i]) }))
 	})
-	answer = unnamed.ReplaceAllString(answer, "/#")
+	answer = removed.ReplaceAllString(answer, "path=(deleted)")
 	seen := map[string]string{}
 	return identity.ReplaceAllStringFunc(answer, func(id string) string {
 		if seen[id] == "" {
@@ -60,11 +66,11 @@ func (c *comparer) normalize(answer string) string {
 
 // compare describes the first difference, or returns "".
 func (c *comparer) compare(real, subject string) string {
-	if difference := firstDifference("real", c.normalize(real), "vrift", c.normalize(subject)); difference != "" {
+	realIDs, ids := identity.FindAllString(real, -1), identity.FindAllString(subject, -1)
+	if difference := firstDifference("real", c.normalize(real, realIDs), "vrift", c.normalize(subject, realIDs)); difference != "" {
 		return difference
 	}
-	ids := identity.FindAllString(subject, -1)
-	for i, id := range identity.FindAllString(real, -1) {
+	for i, id := range realIDs {
 		if known, ok := c.subjectID[id]; ok && known != ids[i] {
 			return fmt.Sprintf("a file's identity changed from %s to %s", known, ids[i])
 		}

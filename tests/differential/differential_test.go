@@ -15,6 +15,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -107,4 +108,61 @@ func TestDifferenceIsFoundAndShrunk(t *testing.T) {
 	if len(script) > 3 || !strings.Contains(difference, "mode=") && !strings.Contains(difference, "ok=63") {
 		t.Errorf("another umask was not traced to a step or two:\n%s", describe(script, difference))
 	}
+}
+
+func TestRandom(t *testing.T) { forEach(t, layouts, roads, search) }
+
+// The C parts stop at the first memory error or undefined behaviour.
+func TestSanitized(t *testing.T) {
+	t.Parallel()
+	b := newTestbed(t, layouts[2], true, [processes]string{roads[0].interpreter(t), roads[1].interpreter(t)})
+	if err := sandbox.Sanitize(b.box.Bin); err != nil {
+		t.Fatal(err)
+	}
+	b.box.Env = append(b.box.Env, "ASAN_OPTIONS=detect_leaks=0:detect_stack_use_after_return=1")
+	for i, l := range layouts {
+		b.layout = l
+		search(t, b, uint64(64+i))
+	}
+}
+
+// Several trials share a workspace, while files are promoted without a pause.
+func TestRacing(t *testing.T) {
+	forEach(t, layouts[:2], roads[:1], func(t *testing.T, b *testbed, index uint64) {
+		var trials, promoter sync.WaitGroup
+		var done atomic.Bool
+		promoter.Go(func() {
+			for !done.Load() {
+				if err := b.disturb(promote); err != nil {
+					t.Error(err)
+					return
+				}
+			}
+		})
+		for i := range uint64(3) {
+			trials.Go(func() { search(t, b, 128+4*index+i) })
+		}
+		trials.Wait()
+		done.Store(true)
+		promoter.Wait()
+	})
+}
+
+func TestScripts(t *testing.T) {
+	files, _ := filepath.Glob("testdata/*.steps")
+	forEach(t, layouts[:1], []road{roads[0], roads[2]}, func(t *testing.T, b *testbed, _ uint64) {
+		for _, file := range files {
+			text, err := os.ReadFile(file)
+			if err != nil {
+				t.Fatal(err)
+			}
+			script, err := parseScript(string(text))
+			if err != nil {
+				t.Fatal(err)
+			}
+			if taken, difference := b.replay(script); difference != "" {
+				t.Errorf("%s:\n%s", file, describe(b.shrink(taken, difference)))
+			}
+		}
+	})
 }

@@ -11,6 +11,7 @@ import (
 type step struct {
 	process int
 	words   []string
+	idle    bool // when it was last taken, it failed or only looked
 }
 
 const (
@@ -24,7 +25,9 @@ func (s step) name() string { return s.words[0] }
 
 func (s step) String() string { return fmt.Sprint(s.process, " ", strings.Join(s.words, " ")) }
 
-func newStep(process int, text string) step { return step{process, strings.Fields(text)} }
+func newStep(process int, text string) step {
+	return step{process: process, words: strings.Fields(text)}
+}
 
 func parseScript(text string) (steps []step, err error) {
 	for line := range strings.Lines(text) {

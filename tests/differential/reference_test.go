@@ -2,6 +2,7 @@ package differential
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"slices"
 	"strconv"
@@ -19,6 +20,9 @@ type reference struct {
 	// pinned holds every inode that a step has touched, so that the file
 	// system never gives its number to another file.
 	pinned map[uint64]int
+	linked map[uint64]bool // may have, or have had, several names
+	// renumbered holds the identities that the last step may have ended.
+	renumbered []string
 }
 
 type openFile struct {
@@ -34,7 +38,7 @@ func hasAny(text string, parts ...string) bool {
 }
 
 func newReference(s *side) *reference {
-	r := &reference{side: s, pinned: map[uint64]int{}}
+	r := &reference{side: s, pinned: map[uint64]int{}, linked: map[uint64]bool{}}
 	for i := range processes {
 		r.slots[i], r.mappings[i] = map[string]openFile{}, map[string]openFile{}
 	}
@@ -166,6 +170,7 @@ func (r *reference) inspect(s step, o operand) (t target, inside bool) {
 // and others before it if it needs them.
 func (r *reference) admit(s step) []step {
 	var targets []target
+	r.renumbered = nil
 	for _, o := range operands[s.name()] {
 		t, inside := r.inspect(s, o)
 		changesRoot := t.followed == t.followedRoot && slices.Contains([]string{"chmod", "lchmod", "fchmod", "rename", "rmdir"}, s.name())
@@ -176,6 +181,9 @@ func (r *reference) admit(s step) []step {
 	}
 	if len(targets) == 0 {
 		return []step{s}
+	}
+	if s.name() == "rename" && targets[0].root != targets[1].root {
+		return r.admitMove(s, targets[0])
 	}
 	line, file := s.String(), targets[0].followed
 	blocks := slices.Contains([]string{"open", "put", "get"}, s.name()) && !hasAny(line, "O_NONBLOCK", "O_PATH")
@@ -192,8 +200,22 @@ func (r *reference) admit(s step) []step {
 func (r *reference) differsByDesign(s step, targets []target) bool {
 	switch s.name() {
 	case "link", "flink":
+		r.linked[targets[0].entry.inode], r.linked[targets[0].followed.inode] = true, true
 		return targets[0].root != targets[1].root || targets[0].followedRoot != targets[1].root
-	case "fstat", "stat", "statx", "close", "dup", "fdpath", "reopen":
+	case "exec":
+		return r.holds(func(f openFile) bool { return f.inode == targets[0].followed.inode && f.writable() })
+	case "flock", "lock":
+		var st unix.Stat_t
+		if unix.Fstat(targets[0].entry.fd, &st) == nil && st.Mode&unix.S_IRUSR == 0 {
+			return true
+		}
+	case "read", "copy":
+		if slices.ContainsFunc(targets, func(t target) bool { return t.entry.kind == unix.S_IFDIR }) {
+			return true // the error depends on the offset that a listing left
+		}
+	case "fdpath":
+		return r.linked[targets[0].entry.inode]
+	case "fstat", "stat", "statx", "close", "dup", "reopen":
 		return false
 	}
 	for i, o := range operands[s.name()] {
@@ -202,6 +224,45 @@ func (r *reference) differsByDesign(s step, targets []target) bool {
 		}
 	}
 	return false
+}
+
+// holds reports whether any process has such a file open or mapped.
+func (r *reference) holds(such func(openFile) bool) bool {
+	for _, files := range slices.Concat(r.slots[:], r.mappings[:]) {
+		if slices.ContainsFunc(slices.Collect(maps.Values(files)), such) {
+			return true
+		}
+	}
+	return false
+}
+
+// admitMove lets a rename cross between plain and virtual only if nothing else
+// refers to what it moves, since the files then become others.
+func (r *reference) admitMove(s step, from target) []step {
+	moved, shared := map[uint64]bool{}, false
+	var collect func(n node)
+	collect = func(n node) {
+		var st unix.Stat_t
+		_ = unix.Fstat(n.fd, &st)
+		moved[n.inode], shared = true, shared || n.kind != unix.S_IFDIR && st.Nlink > 1
+		r.renumbered = append(r.renumbered, fmt.Sprintf("id=%d:%d", st.Dev, st.Ino))
+		if n.kind == unix.S_IFDIR {
+			entries, _ := os.ReadDir(fmt.Sprint("/proc/self/fd/", n.fd))
+			for _, e := range entries {
+				collect(r.open(n.fd, e.Name(), unix.O_NOFOLLOW))
+			}
+		}
+	}
+	if from.entry != (node{}) {
+		collect(from.entry)
+	}
+	for process := range processes {
+		shared = shared || moved[r.lookup(r.procPath(process, "cwd")).inode]
+	}
+	if shared || r.holds(func(f openFile) bool { return moved[f.inode] }) || slices.Contains(s.words, "RENAME_EXCHANGE") {
+		return nil
+	}
+	return []step{s}
 }
 
 // dropReaders closes the read-only views of a file that is about to change,

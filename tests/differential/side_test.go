@@ -19,6 +19,7 @@ const processes = 2
 // the interpreters that work on them. Both sides' roots have the same length.
 type side struct {
 	tree, plain string
+	siblings    bool // on both sides
 	workers     [processes]*worker
 	expander    *strings.Replacer
 	contractor  *strings.Replacer
@@ -28,18 +29,21 @@ type side struct {
 // $V is the tree, $P the plain directory, $V2P and $P2V lead from one to the
 // other, and $L is the longest name.
 func (s *side) macros() [][2]string {
-	route := func(from, to string) string {
-		rel, _ := filepath.Rel(from, to)
-		return rel + strings.Repeat("/", len(to)+24-len(rel))
+	route := func(to string) string {
+		if s.siblings {
+			return "../" + filepath.Base(to) + strings.Repeat("/", len(filepath.Dir(to)))
+		}
+		// More than enough to reach the root from anywhere, on either side.
+		return strings.Repeat("../", 32) + to[1:]
 	}
 	return [][2]string{
-		{"$V2P", route(s.tree, s.plain)}, {"$P2V", route(s.plain, s.tree)},
+		{"$V2P", route(s.plain)}, {"$P2V", route(s.tree)},
 		{"$V", s.tree}, {"$P", s.plain}, {"$L", strings.Repeat("L", 255)},
 	}
 }
 
-func newSide(tree, plain string) *side {
-	s := &side{tree: tree, plain: plain}
+func newSide(tree, plain string, siblings bool) *side {
+	s := &side{tree: tree, plain: plain, siblings: siblings}
 	var forth, back []string
 	for _, m := range s.macros() {
 		forth, back = append(forth, m[0], m[1]), append(back, m[1], m[0])

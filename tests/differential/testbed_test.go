@@ -91,9 +91,9 @@ func (b *testbed) newTrial() (*trial, error) {
 	}
 	t := &trial{
 		bed:      b,
-		ref:      newReference(newSide(root(real, "V"), root(real, "P"))),
-		subject:  newSide(root(treeAt, "V"), root(seenAt, "P")),
-		comparer: comparer{subjectID: map[string]string{}},
+		ref:      newReference(newSide(root(real, "V"), root(real, "P"), b.layout.bound)),
+		subject:  newSide(root(treeAt, "V"), root(seenAt, "P"), b.layout.bound),
+		comparer: comparer{subjectID: map[string]string{}, moved: map[string]bool{}},
 	}
 	source := filepath.Join(work, filepath.Base(t.subject.tree))
 	err := b.command("sh", "-c", fixture, "sh", t.ref.tree, t.ref.plain, source, filepath.Join(work, filepath.Base(t.subject.plain)))

@@ -21,6 +21,8 @@ func (t *trial) stop() {
 	t.subject.stop()
 }
 
+var observers = strings.Fields("access realpath flags fsync connect exec")
+
 // take takes a step, if it is admitted, and describes any difference.
 func (t *trial) take(s step) string {
 	t.taken = append(t.taken, s)
@@ -30,10 +32,16 @@ func (t *trial) take(s step) string {
 	case promote, restart, kill:
 		return t.disturb(s)
 	default:
+		answer, difference := "", ""
 		for _, admitted := range t.ref.admit(s) {
-			if _, difference := t.both(admitted); difference != "" {
+			if answer, difference = t.both(admitted); difference != "" {
 				return difference
 			}
+		}
+		t.taken[len(t.taken)-1].idle = !strings.HasPrefix(answer, "ok=") && s.name() != "poke" || slices.Contains(observers, s.name())
+		for _, id := range t.ref.renumbered {
+			delete(t.subjectID, id)
+			t.moved[id] = true
 		}
 	}
 	return ""
@@ -110,6 +118,11 @@ func (b *testbed) explore(seed uint64, length int) ([]step, string) {
 // shrink removes ever smaller runs of steps, as long as a difference remains.
 func (b *testbed) shrink(script []step, difference string) ([]step, string) {
 	deadline := time.Now().Add(*shrinkTime)
+	last := len(script) - 1
+	busy := slices.DeleteFunc(slices.Clone(script[:max(last, 0)]), func(s step) bool { return s.idle })
+	if taken, d := b.replay(append(busy, script[max(last, 0):]...)); d != "" && *shrinkTime > 0 {
+		script, difference = taken, d
+	}
 	for size := (len(script) + 1) / 2; size > 0; size /= 2 {
 		for end := len(script) - 1; end > 0 && time.Now().Before(deadline); end -= size {
 			shorter := slices.Delete(slices.Clone(script), max(end-size, 0), end)

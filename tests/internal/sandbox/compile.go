@@ -1,8 +1,11 @@
 package sandbox
 
 import (
+	"errors"
 	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 )
 
@@ -13,4 +16,27 @@ func CompileC(output string, args ...string) error {
 		return fmt.Errorf("cc %v: %w\n%s", args, err, out)
 	}
 	return nil
+}
+
+// ShimSources returns the C files that the shim is made of.
+func ShimSources() []string {
+	own, _ := filepath.Glob(repoRoot + "/c/*.c")
+	resolver, _ := filepath.Glob(repoRoot + "/internal/resolve/*.c")
+	return append(own, resolver...)
+}
+
+// Sanitize replaces the C parts in the directory bin with ones that stop at the
+// first memory error or undefined behaviour. The trampoline has no libc, so it
+// gets only the checks that need no runtime.
+func Sanitize(bin string) error {
+	trampoline, _ := filepath.Glob(repoRoot + "/c/trampoline/*.c")
+	// They are hard links to the real ones.
+	if err := errors.Join(os.Remove(bin+"/libvrift.so"), os.Remove(bin+"/vrift-exec")); err != nil {
+		return err
+	}
+	return errors.Join(
+		CompileC(bin+"/libvrift.so", append(ShimSources(), "-g", "-shared", "-fPIC", "-fvisibility=hidden",
+			"-fsanitize=address,undefined", "-fno-sanitize-recover=all")...),
+		CompileC(bin+"/vrift-exec", append(trampoline, "-O1", "-ffreestanding", "-fno-stack-protector", "-static", "-nostdlib",
+			"-fsanitize=undefined", "-fsanitize-undefined-trap-on-error")...))
 }
