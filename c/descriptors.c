@@ -95,6 +95,21 @@ void vr_tag_all(void) {
 void vr_before_spawn(void) {
     vr_mode();
     vr_tag_all();
+    vr_share_lock_files();
+}
+
+// In `exec 9<file; flock 9`, a child takes a lock for its parent to hold. Only
+// the child's descriptor would be moved off the CAS object then, so a small file
+// that a child inherits is moved beforehand, by asking about a lock.
+void vr_share_lock_files(void) {
+    enum { LARGEST_LOCK_FILE = 4096 };
+    for (int fd = 3; fd < __atomic_load_n(&table_end, __ATOMIC_RELAXED); fd++) {
+        struct stat st;
+        if (vr_self.opened[fd].number != 0 && vr_sys(SYS_fcntl, fd, F_GETFD) == 0 &&
+            vr_sys(SYS_fstat, fd, &st) == 0 && st.st_size <= LARGEST_LOCK_FILE) {
+            vr_lock(SYS_fcntl, fd, F_OFD_GETLK, (long)&(struct flock){.l_type = F_RDLCK});
+        }
+    }
 }
 
 void vr_note_open(long fd, const struct vr_opened *object, bool is_written) {
@@ -145,7 +160,8 @@ long vr_close(int fd) {
 long vr_duplicate(long number, int fd, long second, long third) {
     vr_tag(fd);
     long copy = vr_sys(number, fd, second, third);
-    vr_note_open(copy, NULL, false);
+    bool known = copy >= 0 && in_table(fd) && vr_self.opened[fd].number != 0 && !vr_in_vfork();
+    vr_note_open(copy, known ? &vr_self.opened[fd] : NULL, false);
     return copy;
 }
 

@@ -116,6 +116,7 @@ bool vr_sealed(const struct stat *st);
 void vr_note_open(long fd, const struct vr_opened *object, bool written);
 void vr_tag_all(void);
 void vr_before_spawn(void);
+void vr_share_lock_files(void);
 long vr_close(int fd);
 long vr_duplicate(long number, int fd, long second, long third);
 long vr_dup2(int fd, int to);

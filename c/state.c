@@ -59,7 +59,7 @@ static void in_child(void) {
 
 __attribute__((constructor)) static void start(void) {
     if (vr_mode() != VR_MODE_OFF) {
-        pthread_atfork(NULL, NULL, in_child);
+        pthread_atfork(vr_share_lock_files, NULL, in_child);
     }
 }
 

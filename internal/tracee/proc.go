@@ -11,21 +11,21 @@ import (
 // Path returns the path of one of the thread's entries in /proc.
 func (t TID) Path(entry string) string { return "/proc/" + strconv.Itoa(int(t)) + "/" + entry }
 
-// readSmall reads a file of /proc in one call.
+// readSmall reads the first lines of a file of /proc, each after a newline.
 func readSmall(path string) (string, error) {
 	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return "", err
 	}
 	defer unix.Close(fd)
-	var buf [2048]byte
-	n, err := unix.Read(fd, buf[:])
-	return string(buf[:max(n, 0)]), err
+	buf := [1024]byte{'\n'} // enough for 64 groups
+	n, err := unix.Read(fd, buf[1:])
+	return string(buf[:1+max(n, 0)]), err
 }
 
-// field returns the words after "name:" on a line of text.
-func field(text, name string) []string {
-	_, rest, _ := strings.Cut("\n"+text, "\n"+name+":")
+// field returns the words on a line after its start, such as "\nUid:".
+func field(text, start string) []string {
+	_, rest, _ := strings.Cut(text, start)
 	line, _, _ := strings.Cut(rest, "\n")
 	return strings.Fields(line)
 }
@@ -51,10 +51,10 @@ type Status struct {
 // Status reads the thread's status.
 func (t TID) Status() (Status, error) {
 	text, err := readSmall(t.Path("status"))
-	uids, gids, groups := field(text, "Uid"), field(text, "Gid"), field(text, "Groups")
+	uids, gids, groups := field(text, "\nUid:"), field(text, "\nGid:"), field(text, "\nGroups:")
 	s := Status{
-		Process: TID(number(field(text, "Tgid"), 0, 10)), Parent: TID(number(field(text, "PPid"), 0, 10)),
-		Umask: uint32(number(field(text, "Umask"), 0, 8)),
+		Process: TID(number(field(text, "\nTgid:"), 0, 10)), Parent: TID(number(field(text, "\nPPid:"), 0, 10)),
+		Umask: uint32(number(field(text, "\nUmask:"), 0, 8)),
 		UID:   int(number(uids, 3, 10)), GID: int(number(gids, 3, 10)),
 		RealUID: int(number(uids, 0, 10)), RealGID: int(number(gids, 0, 10)),
 	}
@@ -74,9 +74,9 @@ type Descriptor struct {
 // Descriptor describes one of the thread's descriptors.
 func (t TID) Descriptor(fd int) (Descriptor, error) {
 	text, err := readSmall(t.Path("fdinfo/" + strconv.Itoa(fd)))
-	d := Descriptor{Offset: number(field(text, "pos"), 0, 10), Flags: int(number(field(text, "flags"), 0, 8))}
+	d := Descriptor{Offset: number(field(text, "\npos:"), 0, 10), Flags: int(number(field(text, "\nflags:"), 0, 8))}
 	// lock: 1: OFDLCK ADVISORY READ -1 fe:00:123 start end
-	if lock := field(text, "lock"); len(lock) > 6 && lock[1] == "OFDLCK" {
+	if lock := field(text, "\nlock:"); len(lock) > 6 && lock[1] == "OFDLCK" {
 		d.Lock = number(lock, 6, 10)
 	}
 	return d, err
