@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"syscall"
+	"time"
 )
 
 // The credentials that the servers want.
@@ -60,38 +61,47 @@ type Nginx struct {
 }
 
 // StartNginx starts a server that keeps everything in dir.
-func StartNginx(dir string) (*Nginx, error) {
+func StartNginx(dir string) (n *Nginx, err error) {
+	// Another process may take the port between its choice and nginx's start.
+	for range 3 {
+		if n, err = startNginx(dir); err == nil {
+			break
+		}
+	}
+	return n, err
+}
+
+func startNginx(dir string) (*Nginx, error) {
 	program, err := exec.LookPath("nginx")
 	if err != nil {
 		program = "/usr/sbin/nginx"
 	}
-	// nginx inherits the socket, so the port is never free for another to take.
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	free, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
-	defer listener.Close()
-	socket, err := listener.File()
-	if err != nil {
-		return nil, err
-	}
-	defer socket.Close()
 	if err := errors.Join(
+		free.Close(),
 		os.MkdirAll(filepath.Join(dir, "files"), 0o755),
-		os.WriteFile(filepath.Join(dir, "nginx.conf"), fmt.Appendf(nil, nginxConfig, listener.Addr()), 0o644),
+		os.WriteFile(filepath.Join(dir, "nginx.conf"), fmt.Appendf(nil, nginxConfig, free.Addr()), 0o644),
 		os.WriteFile(filepath.Join(dir, "users"), []byte(User+":{PLAIN}"+Password+"\n"), 0o644),
 	); err != nil {
 		return nil, err
 	}
 	cmd := exec.Command(program, "-p", dir, "-c", "nginx.conf", "-e", "error.log")
-	cmd.Env, cmd.ExtraFiles = []string{"NGINX=3;"}, []*os.File{socket}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	if err := cmd.Start(); err != nil {
 		return nil, fmt.Errorf("%w; install nginx, as `make test` does", err)
 	}
-	// Passing the socket on has made it blocking.
-	err = syscall.SetNonblock(int(socket.Fd()), true)
-	return &Nginx{"http://" + listener.Addr().String(), dir, cmd}, err
+	n := &Nginx{"http://" + free.Addr().String(), dir, cmd}
+	for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
+		if _, err := os.Stat(filepath.Join(dir, "nginx.pid")); err == nil { // written once it listens
+			return n, nil
+		}
+	}
+	n.Close()
+	log, _ := os.ReadFile(filepath.Join(dir, "error.log"))
+	return nil, fmt.Errorf("nginx did not start: %s", log)
 }
 
 // Close stops the server.
