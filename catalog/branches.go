@@ -32,13 +32,17 @@ func (db *DB) DeleteBranch(name string) error {
 	}
 	return db.write(func(t *tx) {
 		head, _ := t.head(name)
-		const rows = `(SELECT row FROM current_chunks WHERE branch = ?)`
-		t.exec(`DELETE FROM chunk_fts WHERE rowid IN `+rows, name)
-		t.exec(`DELETE FROM current_placements WHERE scope IN `+rows, name)
-		t.exec(`DELETE FROM current_chunks WHERE branch = ?`, name)
+		t.dropState(name)
 		t.exec(`DELETE FROM branches WHERE name = ?`, name)
 		t.announce(BranchDeleted, name, head, nil)
 	})
+}
+
+func (t *tx) dropState(branch string) {
+	const rows = `(SELECT row FROM current_chunks WHERE branch = ?)`
+	t.exec(`DELETE FROM chunk_fts WHERE rowid IN `+rows, branch)
+	t.exec(`DELETE FROM current_placements WHERE scope IN `+rows, branch)
+	t.exec(`DELETE FROM current_chunks WHERE branch = ?`, branch)
 }
 
 // head returns the head of a branch that must exist, and its number of chunks.

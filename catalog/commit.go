@@ -30,14 +30,7 @@ func (db *DB) Commit(d Declaration, opts CommitOptions) (Commit, error) {
 		return Commit{}, err
 	}
 	var commit Commit
-	err = db.write(func(t *tx) {
-		w := &writer{
-			tx: t, branch: cmp.Or(opts.Branch, Main),
-			rows: map[ChunkID]int64{}, contracts: map[int64][]clause{},
-			written: rowSet{}, moved: rowSet{}, reshaped: rowSet{}, left: rowSet{},
-		}
-		commit = w.run(d, opts)
-	})
+	err = db.write(func(t *tx) { commit = newWriter(t, cmp.Or(opts.Branch, Main)).run(d, opts) })
 	if err != nil {
 		return Commit{}, err
 	}
@@ -64,6 +57,13 @@ type writer struct {
 	left     rowSet // scopes that lost a chunk
 }
 
+func newWriter(t *tx, branch string) *writer {
+	return &writer{
+		tx: t, branch: branch, rows: map[ChunkID]int64{}, contracts: map[int64][]clause{},
+		written: rowSet{}, moved: rowSet{}, reshaped: rowSet{}, left: rowSet{},
+	}
+}
+
 func (w *writer) run(d Declaration, opts CommitOptions) Commit {
 	parent, _ := w.head(w.branch)
 	if opts.Parent != "" && opts.Parent != parent {
@@ -71,7 +71,21 @@ func (w *writer) run(d Declaration, opts CommitOptions) Commit {
 	}
 	now := time.Now().UTC()
 	w.id = w.nextID(now)
-	w.exec(`INSERT INTO commits VALUES (?, ?, ?, ?, ?)`, w.id, parent, now.Format(timeLayout), d.Message, opts.DispatchID)
+	w.apply(d, parent, now, opts.DispatchID)
+	written := w.written.list()
+	w.exec(`DELETE FROM chunk_fts WHERE rowid IN (SELECT value FROM json_each(?))`, written)
+	w.exec(indexChunks+`row IN (SELECT value FROM json_each(?))`, written)
+	w.exec(`UPDATE branches SET head = ?, chunks = chunks + ? WHERE name = ?`, w.id, w.growth, w.branch)
+	w.announce(Committed, w.branch, w.id, column[ChunkID](w.tx, `
+		SELECT chunk_id FROM current_chunks WHERE row IN (
+			SELECT scope FROM json_each(?) CROSS JOIN current_placements ON chunk = value)`, written))
+	commit, _ := w.loadCommit(w.id)
+	return commit
+}
+
+// apply records the commit w.id, and brings the branch's chunks and placements up to it.
+func (w *writer) apply(d Declaration, parent CommitID, now time.Time, dispatch string) {
+	w.exec(`INSERT INTO commits VALUES (?, ?, ?, ?, ?)`, w.id, parent, now.Format(timeLayout), d.Message, dispatch)
 	for _, c := range d.Chunks {
 		if c.Remove {
 			w.remove(c.ID)
@@ -91,15 +105,6 @@ func (w *writer) run(d Declaration, opts CommitOptions) Commit {
 		}
 	}
 	w.validate()
-	written := w.written.list()
-	w.exec(`DELETE FROM chunk_fts WHERE rowid IN (SELECT value FROM json_each(?))`, written)
-	w.exec(indexChunks+`row IN (SELECT value FROM json_each(?))`, written)
-	w.exec(`UPDATE branches SET head = ?, chunks = chunks + ? WHERE name = ?`, w.id, w.growth, w.branch)
-	w.announce(Committed, w.branch, w.id, column[ChunkID](w.tx, `
-		SELECT chunk_id FROM current_chunks WHERE row IN (
-			SELECT scope FROM json_each(?) CROSS JOIN current_placements ON chunk = value)`, written))
-	commit, _ := w.loadCommit(w.id)
-	return commit
 }
 
 // nextID returns an ID above all others, even if the clock has gone back.

@@ -90,7 +90,7 @@ func (p *Project) branch(name string) (Branch, error) {
 	return Branch{name, commitRef(r.commit), protected, b.Branch == name}, errors.Join(baseErr, err)
 }
 
-func (p *Project) checkNewBranch(name string) error {
+func checkBranchName(name string) error {
 	_, notAnID := ulid.ParseStrict(name)
 	if id := catalog.ChunkID(name); notAnID == nil || id == catalog.BranchesRoot || id == catalog.CommitsRoot {
 		return errcode.New(registry.InvalidName, "%q is a name that the catalog keeps for itself; choose another", name)
@@ -98,6 +98,13 @@ func (p *Project) checkNewBranch(name string) error {
 	if !branchName.MatchString(name) || len(name) > maxBranchBytes {
 		return errcode.New(registry.InvalidName,
 			"%.250q cannot name a branch; use up to %d bytes of letters, digits and _ . + -, as in fix/login-2", name, maxBranchBytes)
+	}
+	return nil
+}
+
+func (p *Project) checkNewBranch(name string) error {
+	if err := checkBranchName(name); err != nil {
+		return err
 	}
 	heads, err := p.heads()
 	for other := range heads {

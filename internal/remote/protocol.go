@@ -67,6 +67,7 @@ const AnySize = -1
 type Object struct {
 	Digest cas.Digest
 	Size   int64
+	Limit  int64 // bounds the download of one of AnySize, unless zero
 }
 
 // Chunk is one compressed piece of a large object, as the server knows it.

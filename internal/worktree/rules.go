@@ -31,6 +31,9 @@ const rulesVersion = 1
 
 var controlNames = []string{".git", ".vrift", ".rift", ".rifts"}
 
+// IsControlName reports whether a name is that of Git's or vrift's own state.
+func IsControlName(name string) bool { return slices.Contains(controlNames, name) }
+
 // Rules decide what a commit leaves out.
 type Rules struct {
 	exclude, include patterns
@@ -56,7 +59,7 @@ func NewRules(c config.History, control []string) (*Rules, error) {
 func (r *Rules) byName(at string, isDir bool) Reason {
 	name := path.Base(at)
 	switch {
-	case slices.Contains(controlNames, name) || slices.Contains(r.control, at):
+	case IsControlName(name) || slices.Contains(r.control, at):
 		return Control
 	case r.exclude.match(at, isDir):
 		return Excluded

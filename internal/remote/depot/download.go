@@ -50,7 +50,7 @@ func (d *Depot) locate(ctx context.Context, o remote.Object) (l layout, err erro
 	} else {
 		l.chunks = readChunks(r)
 	}
-	if n <= 0 || r.Failed() || !l.valid() || o.Size != remote.AnySize && o.Size != l.size {
+	if n <= 0 || r.Failed() || !l.valid() || o.Size != remote.AnySize && o.Size != l.size || o.Limit > 0 && l.size > o.Limit {
 		return layout{}, damaged(recordPath(objectName(o.Digest)))
 	}
 	return l, nil

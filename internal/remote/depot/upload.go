@@ -131,6 +131,7 @@ func (d *Depot) uploadChunks(ctx context.Context, o remote.Object) ([]remote.Chu
 	buffer := buffers.Get().(*[chunkSize]byte)
 	defer buffers.Put(buffer)
 	hasher := blake3.New()
+	var around [16 << 10]byte
 	chunks := make([]remote.Chunk, countChunks(o.Size))
 	g, running := errgroup.WithContext(ctx)
 	g.SetLimit(window)
@@ -139,6 +140,11 @@ func (d *Depot) uploadChunks(ctx context.Context, o remote.Object) ([]remote.Chu
 		if _, err = io.ReadFull(io.TeeReader(f, hasher), raw); err != nil {
 			err = fmt.Errorf("%w: %w", d.lost(o), err)
 		} else if err = d.checkSecrets(raw); err == nil {
+			// A secret may lie across two chunks.
+			seam, _ := f.ReadAt(around[:], int64(i+1)*chunkSize-int64(len(around)/2))
+			err = d.checkSecrets(around[:seam])
+		}
+		if err == nil {
 			packed := d.encoder.EncodeAll(raw, make([]byte, 0, len(raw)/3))
 			chunks[i] = remote.Chunk{SHA256: sha256.Sum256(packed), Size: int64(len(packed))}
 			g.Go(func() error { return d.server.Put(running, chunkPath(chunks[i]), packed, transport.Condition{}) })

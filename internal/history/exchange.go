@@ -1,0 +1,128 @@
+package history
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/oklog/ulid/v2"
+
+	"github.com/vrift/vrift/catalog"
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/gitrepo"
+	"github.com/vrift/vrift/internal/progress"
+	"github.com/vrift/vrift/internal/remote"
+)
+
+// On a remote, commits and branches are JSON documents:
+//
+//	commit ID              never changes; written after its objects and its parent
+//	branch NAME PROJECT    written last, by compare-and-swap
+
+type sharedCommit struct {
+	Version int              `json:"version"`
+	ID      catalog.CommitID `json:"id"`
+	Parent  catalog.CommitID `json:"parent"`
+	Time    time.Time        `json:"time"`
+	Message string           `json:"message"`
+	Content published        `json:"content"`
+}
+
+type sharedBranch struct {
+	Version int              `json:"version"`
+	Head    catalog.CommitID `json:"head"`
+}
+
+// Exchange is the result of Push and Pull.
+type Exchange struct {
+	Remote  string `json:"remote"`
+	Project string `json:"project"`
+	Branch  string `json:"branch,omitempty"` // on the receiving side
+	From    string `json:"from,omitempty"`   // its former head, if it had one
+	Head    string `json:"head"`
+	Commits int    `json:"commits"` // that were transferred
+	remote.Traffic
+}
+
+// exchange is one push or pull.
+type exchange struct {
+	*Project
+	client *remote.Client
+	meter  *progress.Meter
+	seen   map[remote.Object]bool
+	result Exchange
+}
+
+func (p *Project) newExchange(ctx context.Context, project, label string) (*exchange, error) {
+	if project == "" {
+		project = cmp.Or(gitrepo.OriginName(ctx, p.source.Path), filepath.Base(p.source.Path))
+	}
+	client, err := remote.Connect(p.home)
+	if err != nil {
+		return nil, err
+	}
+	return &exchange{p, client, progress.Start(label), map[remote.Object]bool{}, Exchange{Remote: client.URL(), Project: project}}, nil
+}
+
+func (x *exchange) close() {
+	x.meter.Stop()
+	x.client.Close()
+}
+
+func commitDocument(id catalog.CommitID) string { return "commit " + string(id) }
+
+func (x *exchange) branchDocument(name string) string {
+	return "branch " + name + " " + x.result.Project
+}
+
+func isCommitID(id catalog.CommitID) bool {
+	parsed, err := ulid.ParseStrict(string(id))
+	return err == nil && parsed.String() == string(id)
+}
+
+// remoteHead returns "" if the remote has no such branch.
+func (x *exchange) remoteHead(ctx context.Context, name string) (catalog.CommitID, remote.Document, error) {
+	if err := checkBranchName(name); err != nil {
+		return "", remote.Document{}, err
+	}
+	doc, err := x.client.Read(ctx, x.branchDocument(name))
+	if err != nil || doc.Data == nil {
+		return "", doc, err
+	}
+	var b sharedBranch
+	what := "the remote's branch " + name
+	if err = decode(what, doc.Data, &b); err == nil && !isCommitID(b.Head) {
+		err = errcode.New(errcode.Damaged, "%s is damaged", what)
+	}
+	return b.Head, doc, err
+}
+
+// lineage returns the IDs from head back to the empty first commit.
+func (p *Project) lineage(head catalog.CommitID) ([]catalog.CommitID, error) {
+	result, err := p.db.Scope([]catalog.ChunkID{catalog.CommitsRoot}, catalog.ScopeOptions{At: head, Include: catalog.Includes{Chunks: true}})
+	ids := make([]catalog.CommitID, len(result.Chunks))
+	for i, chunk := range result.Chunks {
+		ids[i] = catalog.CommitID(chunk.ID)
+	}
+	return ids, err
+}
+
+// share returns a local commit as a remote holds it.
+func (p *Project) share(id catalog.CommitID) (sharedCommit, error) {
+	described, err := p.ancestry(id, 1)
+	if err != nil {
+		return sharedCommit{}, err
+	}
+	c := described[0]
+	parent := cmp.Or(catalog.CommitID(strings.TrimPrefix(c.Parent, "@")), catalog.Root)
+	content, err := p.load(id)
+	return sharedCommit{formatVersion, id, parent, c.Time, c.Message, content}, err
+}
+
+func encode(document any) []byte {
+	text, _ := json.Marshal(document) // these types always can be
+	return text
+}
