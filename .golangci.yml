@@ -29,7 +29,7 @@ linters:
             - "**/cas/*.go"
             - "**/manifest/*.go"
             - "**/catalog/*.go"
-            - "**/internal/{crew,durable,errcode,filelock,home,hotcache,progress,rawfile,tree,volume,wire}/*.go"
+            - "**/internal/{crew,durable,errcode,fault,filelock,holds,home,hotcache,memofile,pins,progress,rawfile,tree,usage,volume,wire}/*.go"
           allow:
             - github.com/vrift/vrift/cas
             - github.com/vrift/vrift/catalog
@@ -38,7 +38,12 @@ linters:
             - github.com/vrift/vrift/internal/durable
             - github.com/vrift/vrift/internal/filelock
             - github.com/vrift/vrift/internal/errcode
+            - github.com/vrift/vrift/internal/fault
+            - github.com/vrift/vrift/internal/holds
             - github.com/vrift/vrift/internal/hotcache
+            - github.com/vrift/vrift/internal/memofile
+            - github.com/vrift/vrift/internal/pins
+            - github.com/vrift/vrift/internal/usage
             - github.com/vrift/vrift/internal/progress
             - github.com/vrift/vrift/internal/rawfile
             - github.com/vrift/vrift/internal/tree

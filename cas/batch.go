@@ -1,6 +1,7 @@
 package cas
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -15,6 +16,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/durable"
+	"github.com/vrift/vrift/internal/fault"
+	"github.com/vrift/vrift/internal/usage"
 )
 
 // syncEachLimit is the largest number of files that are flushed one by one.
@@ -32,13 +35,16 @@ const waveSize = 4096
 type Batch struct {
 	store *Store
 
-	mu    sync.Mutex
-	added map[Digest]bool
-	temps map[Digest]string // the temporary files that no wave has taken yet
-	waves *errgroup.Group
+	mu      sync.Mutex
+	added   map[Digest]bool
+	temps   map[Digest]string // the temporary files that no wave has taken yet
+	waves   *errgroup.Group
+	bytes   int64 // of the new objects
+	holding bool
 }
 
-// NewBatch starts an empty batch. Call Discard when done with it.
+// NewBatch starts an empty batch. Call Discard when done with it, and not
+// before references to its objects are on record: until then it holds them.
 func (s *Store) NewBatch() *Batch {
 	return &Batch{store: s, added: map[Digest]bool{}, temps: map[Digest]string{}, waves: new(errgroup.Group)}
 }
@@ -54,7 +60,7 @@ func (b *Batch) Add(data []byte) (Digest, error) {
 		return err
 	})
 	if err == nil {
-		b.keep(d, temp)
+		b.keep(d, temp, int64(len(data)))
 	}
 	return d, err
 }
@@ -77,16 +83,21 @@ func (b *Batch) AddFile(f io.ReaderAt) (Digest, int64, error) {
 		return err
 	})
 	if err == nil {
-		b.keep(d, temp)
+		b.keep(d, temp, size)
 	}
 	return d, size, err
 }
 
 func (b *Batch) known(d Digest, size int64) bool {
 	b.mu.Lock()
+	if !b.holding {
+		b.holding = true
+		b.store.held.Begin()
+	}
 	ok := b.added[d]
 	b.mu.Unlock()
-	if !ok && b.store.Has(d, size) {
+	// New objects are held later, many at a time.
+	if !ok && b.store.Has(d, size) && b.store.Keep(d, size) {
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		b.added[d] = true
@@ -95,7 +106,7 @@ func (b *Batch) known(d Digest, size int64) bool {
 	return ok
 }
 
-func (b *Batch) keep(d Digest, temp string) {
+func (b *Batch) keep(d Digest, temp string, size int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.added[d] {
@@ -103,6 +114,7 @@ func (b *Batch) keep(d Digest, temp string) {
 		return
 	}
 	b.added[d], b.temps[d] = true, temp
+	b.bytes += size
 	if len(b.temps) == waveSize {
 		b.startWave()
 	}
@@ -127,6 +139,9 @@ func (b *Batch) Commit() error {
 	if err := b.waves.Wait(); err != nil {
 		return err
 	}
+	if b.bytes > 0 {
+		usage.Add(b.store.root, b.bytes)
+	}
 	// An object that was already there may owe its name to a writer that has
 	// not flushed the directory yet, so its directory is flushed too.
 	var seen [256]bool
@@ -137,6 +152,9 @@ func (b *Batch) Commit() error {
 			dirs = append(dirs, filepath.Dir(b.store.Path(d)))
 		}
 	}
+	if err := fault.At("object.named"); err != nil {
+		return err
+	}
 	return b.store.flush(dirs)
 }
 
@@ -146,6 +164,10 @@ func (b *Batch) Discard() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.reset()
+	if b.holding {
+		b.holding = false
+		b.store.held.End()
+	}
 }
 
 func (b *Batch) reset() {
@@ -153,12 +175,16 @@ func (b *Batch) reset() {
 	b.waves = new(errgroup.Group)
 	removeTemps(b.temps)
 	clear(b.added)
+	b.bytes = 0
 }
 
 // publish flushes temporary files and then gives them their objects' names.
 func (s *Store) publish(temps map[Digest]string) error {
 	defer removeTemps(temps)
 	if err := s.flush(slices.Collect(maps.Values(temps))); err != nil {
+		return err
+	}
+	if err := cmp.Or(s.Retain(slices.Collect(maps.Keys(temps)), nil), fault.At("object.flushed")); err != nil {
 		return err
 	}
 	for d, temp := range temps {

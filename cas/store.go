@@ -6,6 +6,8 @@
 //	VERSION            the format version, in decimal
 //	objects/ab/cdef…   one file an object, named by its BLAKE3 digest
 //	tmp/a/…            objects being written
+//	holds/, pins/, whole/, homes/, usage
+//	                   what garbage collection goes by
 //
 // An object gets its name only once its bytes are on disk, and never changes
 // afterwards. Any number of processes may write at once: they race to rename
@@ -25,13 +27,16 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/durable"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/holds"
 	"github.com/vrift/vrift/internal/rawfile"
+	"github.com/vrift/vrift/internal/usage"
 )
 
 const (
@@ -48,17 +53,24 @@ const (
 var ErrDamaged = errors.New("missing or damaged")
 
 // Store is an open content-addressed store. It is safe for concurrent use.
-type Store struct{ root string }
+type Store struct {
+	root    string
+	held    *holds.Log
+	release func()
+}
 
-// Open opens the store at root, and creates it if there is none.
+// Open opens the store at root, and creates it if there is none. It begins a
+// Hold that lasts until Release, or until the process ends.
 func Open(root string) (*Store, error) {
-	s := &Store{root}
+	s := &Store{root: root, held: holds.NewLog(root)}
+	s.release = sync.OnceFunc(s.Hold())
 	marker := filepath.Join(root, "VERSION")
 	text, err := os.ReadFile(marker)
 	if errors.Is(err, fs.ErrNotExist) {
 		if err := os.MkdirAll(s.objectDir(), 0o700); err != nil {
 			return nil, err
 		}
+		usage.Reset(root, usage.Estimate{Collected: time.Now()})
 		return s, durable.WriteFile(marker, fmt.Appendln(nil, formatVersion), 0o600)
 	}
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/rawfile"
 )
 
@@ -20,19 +21,23 @@ const tempShards = 16
 
 // writeTemp returns the path of a new, sealed temporary file that fill wrote.
 func (s *Store) writeTemp(fill func(io.Writer) error) (string, error) {
+	owner, err := s.held.Name()
+	if err != nil {
+		return "", err
+	}
 	// A child forked while the file is open for writing would make a later
 	// exec of the object fail with ETXTBSY.
 	syscall.ForkLock.RLock()
 	defer syscall.ForkLock.RUnlock()
 	dir := fmt.Sprintf("%s/%x", s.tempDir(), rand.N(tempShards))
-	path := fmt.Sprintf("%s/%016x", dir, rand.Uint64())
+	path := fmt.Sprintf("%s/%s%016x", dir, owner, rand.Uint64())
 	var f rawfile.File
-	err := inDir(dir, func() (err error) {
+	err = inDir(dir, func() (err error) {
 		f, err = rawfile.Open(unix.AT_FDCWD, path, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, ObjectMode)
 		return err
 	})
 	if err == nil {
-		if err = errors.Join(fill(f), f.Stamp(ObjectMode, int64(SealTime*time.Second)), f.Close()); err != nil {
+		if err = errors.Join(fill(f), fault.At("object.write"), f.Stamp(ObjectMode, int64(SealTime*time.Second)), f.Close()); err != nil {
 			_ = os.Remove(path)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"os"
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/wire"
 )
 
@@ -43,6 +44,9 @@ func (j Journal) Append(size int64, c Change) (int64, error) {
 	body := out[head+frameHead:]
 	binary.LittleEndian.PutUint32(out[head:], uint32(len(body)))
 	binary.LittleEndian.PutUint32(out[head+4:], crc32.ChecksumIEEE(body))
+	if err := fault.At("journal.append"); err != nil {
+		return size, err
+	}
 	if _, err := j.File.WriteAt(out, size); err != nil {
 		return size, errors.Join(err, j.File.Truncate(size))
 	}

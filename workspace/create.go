@@ -8,6 +8,7 @@ import (
 	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/fork"
 	"github.com/vrift/vrift/internal/gitrepo"
+	"github.com/vrift/vrift/internal/pins"
 	"github.com/vrift/vrift/internal/progress"
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/relocate"
@@ -66,6 +67,7 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 	if err != nil {
 		return Fork{}, err
 	}
+	defer store.Release()
 	staged, err := m.registry.Stage(parent, o.Name, o.Into)
 	if err != nil {
 		return Fork{}, err
@@ -89,6 +91,7 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 	if err != nil {
 		return Fork{}, err
 	}
+	_ = pins.Seen(store, staged.Path) // or else its first use does it
 	result := Fork{Workspace(staged.Record), append([]string{}, made.Bindings...), append(notices, made.Notices...)}
 	return result, runHooks(ctx, settings.Hooks, Workspace(parent), result.Workspace, o.HookOutput)
 }

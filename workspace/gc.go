@@ -1,5 +1,7 @@
 package workspace
 
+import "github.com/vrift/vrift/internal/pins"
+
 // GCOptions are the arguments of GC.
 type GCOptions struct {
 	DryRun bool `json:"dry_run"` // report, and change nothing
@@ -20,7 +22,11 @@ type Collection struct {
 func (m *Manager) GC(o GCOptions) (Collection, error) {
 	meter := meterIf(o.ShowProgress, "deleting")
 	defer meter.Stop()
-	c, err := m.registry.Collect(o.DryRun, meter)
+	c, err := m.registry.Collect(o.DryRun, meter, func(dir string) {
+		if store, err := m.home.Store(); err == nil {
+			_ = pins.Drop(store, dir) // or else they expire
+		}
+	})
 	pruned, err := published(c.Pruned, err)
 	return Collection{Deleted: append([]string{}, c.Deleted...), Pruned: pruned}, err
 }

@@ -86,6 +86,7 @@ func (m *Manager) settle(root, former string) (notices []string, err error) {
 	if err != nil {
 		return nil, err
 	}
+	defer store.Release()
 	notice, err := rehome.UseStore(root, store)
 	if notice != "" {
 		notices = append(notices, notice)

@@ -76,6 +76,7 @@ func (m *Manager) warnOfUnsaved(ctx context.Context, item registry.Trashed, surv
 	var work []string
 	store, err := m.home.Store()
 	if err == nil {
+		defer store.Release()
 		work, err = unsaved.Find(ctx, store, moved, survivor.Path)
 	}
 	remedy := fmt.Sprintf("`vrift restore %s` brings it back until the next `vrift gc`", item.ID)

@@ -34,6 +34,7 @@ func openRescanned(root, casRoot string) (*volume.Volume, error) {
 	if err != nil {
 		return nil, err
 	}
+	store.Release()
 	v, err := volume.Open(root, store)
 	if err != nil {
 		return nil, err

@@ -18,9 +18,14 @@ const patience = time.Second
 // Lock waits for the exclusive flock of f. A holder that was stopped, by
 // SIGSTOP or Ctrl-Z, would hold up every build in the workspace, so after a
 // second it is continued.
-func Lock(f *os.File) error {
+func Lock(f *os.File) error { return lock(f, unix.LOCK_EX) }
+
+// Share is Lock for a lock that several may have at once.
+func Share(f *os.File) error { return lock(f, unix.LOCK_SH) }
+
+func lock(f *os.File, how int) error {
 	fd := int(f.Fd())
-	err := unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB)
+	err := unix.Flock(fd, how|unix.LOCK_NB)
 	if !errors.Is(err, unix.EWOULDBLOCK) {
 		return os.NewSyscallError("flock", err)
 	}
@@ -37,7 +42,7 @@ func Lock(f *os.File) error {
 		}
 	}()
 	for {
-		if err = unix.Flock(fd, unix.LOCK_EX); !errors.Is(err, unix.EINTR) {
+		if err = unix.Flock(fd, how); !errors.Is(err, unix.EINTR) {
 			return os.NewSyscallError("flock", err)
 		}
 	}

@@ -114,6 +114,7 @@ func (v *virtual) store(survey *relocate.Survey) (map[string]tree.Entry, error) 
 	for i, e := range entries {
 		if e.Mode != 0 {
 			trees[v.plan.stored[i]] = e
+			tree.Vouch(v.Store, e)
 		}
 	}
 	return trees, nil

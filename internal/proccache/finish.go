@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache/entry"
 	"github.com/vrift/vrift/internal/proccache/footprint"
@@ -57,6 +58,9 @@ func (r *recording) store(e *entry.Entry, batch *cas.Batch, replaced cas.Digest)
 	d, err := batch.Add(e.Encode())
 	if err == nil {
 		err = batch.Commit()
+	}
+	if err == nil {
+		err = fault.At("record.stored")
 	}
 	if err == nil {
 		err = r.shelf.Add(d, replaced)

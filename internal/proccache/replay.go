@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache/entry"
 	"github.com/vrift/vrift/internal/runlog"
@@ -18,8 +19,9 @@ func (j *job) replay(e *entry.Entry) (*observe.Result, *runlog.Cause) {
 	if j.tool.Shares && j.sharers > 0 {
 		return nil, runlog.Because(runlog.ReplayFailed, "another instance was updating the files that they share")
 	}
+	defer j.opts.Store.Hold()()
 	for _, o := range e.Outputs {
-		if o.IsFile() && !j.opts.Store.Has(o.Digest, o.Size) {
+		if o.IsFile() && !j.opts.Store.Keep(o.Digest, o.Size) {
 			return nil, runlog.Because(runlog.EntryDamaged, "the stored copy of %s is missing or damaged", o.Path)
 		}
 	}
@@ -61,6 +63,9 @@ func (j *job) replay(e *entry.Entry) (*observe.Result, *runlog.Cause) {
 }
 
 func (j *job) produce(o entry.Output) error {
+	if err := fault.At("replay.output"); err != nil {
+		return err
+	}
 	view := j.opts.View
 	switch o.Mode & unix.S_IFMT {
 	case unix.S_IFREG:

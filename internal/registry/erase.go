@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 
 	"github.com/vrift/vrift/internal/crew"
+	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/progress"
 	"github.com/vrift/vrift/internal/tree"
 )
@@ -17,6 +18,9 @@ func erase(dir string, meter *progress.Meter) error {
 		workers := crew.New(context.Background())
 		defer workers.Stop(nil)
 		unlinkFiles(workers, dir, meter)
+	}
+	if err := fault.At("gc.trash"); err != nil {
+		return err
 	}
 	return tree.RemoveAll(dir)
 }

@@ -22,7 +22,8 @@ var errDryRun = errors.New("dry run")
 
 // Collect empties the trash and forgets workspaces that no longer exist. It
 // goes on past a directory that it cannot delete, and tries that again next time.
-func (r Registry) Collect(dryRun bool, meter *progress.Meter) (Collection, error) {
+// It calls before with each directory that it is about to delete.
+func (r Registry) Collect(dryRun bool, meter *progress.Meter, before func(dir string)) (Collection, error) {
 	lock, err := lockFile(filepath.Join(r.dir, "rift-gc.lock"), unix.LOCK_EX)
 	if err != nil {
 		return Collection{}, err
@@ -53,6 +54,7 @@ func (r Registry) Collect(dryRun bool, meter *progress.Meter) (Collection, error
 			return true
 		}
 		if !dryRun {
+			before(dir)
 			if err := erase(dir, meter); err != nil {
 				failures = append(failures, fmt.Errorf("delete %s: %w", dir, err))
 				return false

@@ -20,6 +20,7 @@ import (
 	_ "modernc.org/sqlite" // the database/sql driver
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/tree"
 )
 
@@ -127,6 +128,9 @@ func (r Registry) transact(settings string, writable bool, body func(*txn) error
 	t := &txn{Tx: tx}
 	if err = r.checkSchema(t, writable); err == nil {
 		err = body(t)
+	}
+	if err == nil && writable {
+		err = fault.At("registry.commit")
 	}
 	if err == nil {
 		err = tx.Commit()

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/tree"
 )
 
@@ -129,6 +130,9 @@ func Within(dir, path string) bool {
 // Commit marks the workspace, moves it to its Path and registers it. Of
 // several that want one path, one succeeds and the others get errcode.Exists.
 func (s *Staged) Commit() error {
+	if err := fault.At("create.filled"); err != nil {
+		return err
+	}
 	// A marker that a power cut leaves empty counts as missing, and is restored.
 	if err := os.WriteFile(filepath.Join(s.Dir, MarkerName), []byte(s.ID+"\n"), 0o644); err != nil {
 		return err
@@ -138,6 +142,9 @@ func (s *Staged) Commit() error {
 			return err
 		}
 		if err := t.rename(s.Dir, s.Path); err != nil {
+			return err
+		}
+		if err := fault.At("create.renamed"); err != nil {
 			return err
 		}
 		return t.insert(s.Record)

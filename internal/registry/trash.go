@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/fault"
 )
 
 const trashName = ".trash"
@@ -79,6 +80,9 @@ func (t *txn) trashAll(members []Record) ([]Trashed, error) {
 			if err := t.rename(rec.Path, item.TrashPath); err != nil {
 				return nil, err
 			}
+		}
+		if err := fault.At("remove.renamed"); err != nil {
+			return nil, err
 		}
 		if _, err := t.Exec("DELETE FROM rift WHERE id = ?", rec.ID); err != nil {
 			return nil, err

@@ -116,7 +116,7 @@ type fetcher struct {
 }
 
 func (f fetcher) entry(e tree.Entry) error {
-	if e.IsSymlink() || f.seen[e.Digest] || e.IsRegular() && f.to.Has(e.Digest, e.Size) {
+	if e.IsSymlink() || f.seen[e.Digest] || e.IsRegular() && f.to.Keep(e.Digest, e.Size) {
 		return nil
 	}
 	f.seen[e.Digest] = true

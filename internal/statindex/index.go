@@ -12,8 +12,8 @@
 // mode and settled and 64 for the rest. A directory's children are decoded only
 // when a scan finds a change.
 //
-// An index does not pin what it names. It relies on one rule of the store: a
-// directory object is there only if all below it is.
+// An index does not pin what it names. A scan starts afresh unless tree.Keep
+// finds all of the earlier tree in the store.
 package statindex
 
 import (

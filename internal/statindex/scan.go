@@ -71,10 +71,7 @@ func (s *Scanner) stored(n *node) bool {
 	if s.Batch == nil {
 		return true // a listing relies on no object
 	}
-	if n.IsDir() {
-		return s.Store.Verify(n.Digest) == nil
-	}
-	return s.Store.Has(n.Digest, n.Size)
+	return tree.Keep(s.Store, n.Entry)
 }
 
 type scan struct {

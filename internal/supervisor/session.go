@@ -136,6 +136,7 @@ func (s *session) open() (err error) {
 	if err != nil {
 		return err
 	}
+	store.Release()
 	vol, err := volume.Open(s.spec.Root, store)
 	if err != nil {
 		return err

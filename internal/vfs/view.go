@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/volume"
@@ -146,7 +147,7 @@ func copyObject(store *cas.Store, d cas.Digest, size int64, dest string, perm ui
 		return err
 	}
 	_, err = io.Copy(f, object)
-	if err = errors.Join(err, unix.Fchmod(int(f.Fd()), perm), f.Close()); err == nil {
+	if err = errors.Join(err, fault.At("replay.copied"), unix.Fchmod(int(f.Fd()), perm), f.Close()); err == nil {
 		// Renaming over a file would make ext4 flush the new one first.
 		_ = unix.Unlink(dest)
 		err = unix.Rename(f.Name(), dest)

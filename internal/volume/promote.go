@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/filelock"
 	"github.com/vrift/vrift/manifest"
 )
@@ -115,10 +116,16 @@ func (v *Volume) promote(files []*candidate, minIdle time.Duration) error {
 	if err := batch.Commit(); err != nil {
 		return err
 	}
+	if err := fault.At("promote.stored"); err != nil {
+		return err
+	}
 	if err := v.each(files, (*Tx).noteDigest, nil); err != nil {
 		return err
 	}
 	if err := v.Checkpoint(); err != nil {
+		return err
+	}
+	if err := fault.At("promote.recorded"); err != nil {
 		return err
 	}
 	return v.each(files, (*Tx).leaveShadow, nil)
@@ -274,7 +281,7 @@ func (tx *Tx) leaveShadow(c *candidate) error {
 	if err := unix.Renameat(at.FD, at.Path, aside.FD, aside.Path); err != nil {
 		return errKept
 	}
-	if lease, _ := unix.FcntlInt(c.file.Fd(), unix.F_GETLEASE, 0); lease != unix.F_WRLCK {
+	if lease, _ := unix.FcntlInt(c.file.Fd(), unix.F_GETLEASE, 0); lease != unix.F_WRLCK || fault.At("promote.aside") != nil {
 		return errors.Join(errWaiting, unix.Renameat(aside.FD, aside.Path, at.FD, at.Path))
 	}
 	for _, l := range tx.Names(n.ID)[1:] {
@@ -282,6 +289,7 @@ func (tx *Tx) leaveShadow(c *candidate) error {
 		_ = unix.Unlinkat(other.FD, other.Path, 0)
 	}
 	_ = unix.Unlinkat(aside.FD, aside.Path, 0)
+	_ = fault.At("promote.removed")
 	n.Flags &^= manifest.Shadowed
 	n.ShadowIno, n.ShadowCtime = 0, 0
 	tx.Put(n.Inode)

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/hotcache"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/manifest"
@@ -106,12 +107,18 @@ func (v *Volume) Checkpoint() error {
 				return err
 			}
 		}
+		if err := fault.At("manifest.folded"); err != nil {
+			return err
+		}
 		tx.EmptyJournal()
 		return v.journal.File.Truncate(0)
 	})
 }
 
 func (v *Volume) fold(changes []manifest.Change) error {
+	if err := fault.At("manifest.fold"); err != nil {
+		return err
+	}
 	db, err := manifest.Open(v.path(manifestFile))
 	if err != nil {
 		return err

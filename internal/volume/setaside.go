@@ -7,10 +7,12 @@ import (
 	"path/filepath"
 )
 
+const asidePrefix = "previous-"
+
 // SetAside moves the volume's files to a new directory inside .vrift, and
 // returns that. The workspace then has an empty volume, and v is not Current.
 func (v *Volume) SetAside() (dir string, err error) {
-	if dir, err = os.MkdirTemp(v.path(""), "previous-"); err != nil {
+	if dir, err = os.MkdirTemp(v.path(""), asidePrefix); err != nil {
 		return "", err
 	}
 	names := []string{hotFile, manifestFile, manifestFile + "-lock", tempDir}

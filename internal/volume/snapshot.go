@@ -11,6 +11,7 @@ import (
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/holds"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/manifest"
 )
@@ -33,8 +34,14 @@ func Create(root string, store *cas.Store, s Snapshot) error {
 	if _, err := os.Lstat(v.path(manifestFile)); err == nil || info.Size() > 0 {
 		return errcode.New(errcode.Exists, "%s already holds a virtual tree", filepath.Join(root, Dir))
 	}
-	if _, err := v.journal.Append(0, firstChange(s)); err != nil {
+	first := firstChange(s)
+	if _, err := v.journal.Append(0, first); err != nil {
 		return err
+	}
+	for _, n := range first.Inodes {
+		if ref, ok := RefOf(n); ok {
+			_ = v.pins.Add([]holds.Ref{ref}) // see enroll
+		}
 	}
 	return v.journal.File.Sync()
 }
@@ -74,6 +81,9 @@ type capture struct {
 	*Tx
 	batch *cas.Batch
 	clean []manifest.Inode // directories that may remember their new object
+
+	// The objects that the result shares with the volume, which may drop them any time.
+	files, trees []cas.Digest
 }
 
 func (v *Volume) capture(walk func(*capture) error) error {
@@ -90,12 +100,13 @@ func (v *Volume) capture(walk func(*capture) error) error {
 	if err != nil {
 		return err
 	}
+	defer v.store.Hold()()
 	c := &capture{batch: v.store.NewBatch()}
 	defer c.batch.Discard()
 	var last uint64
 	err = v.Do(func(tx *Tx) error {
 		c.Tx, c.clean = tx, nil
-		err := errors.Join(walk(c), tx.Commit(v.journal))
+		err := errors.Join(walk(c), tx.Commit(v.journal), v.store.Retain(c.files, c.trees))
 		last = tx.LastChange()
 		return err
 	})
@@ -132,11 +143,14 @@ func (c *capture) walk(n Node) (e tree.Entry, stable bool, err error) {
 		return e, false, c.hashFile(n, &e)
 	case n.Type() == unix.S_IFLNK:
 		return e, true, nil
-	case !n.IsDir() || n.Is(manifest.Unloaded):
-		e.Digest, e.Size = n.Digest, n.Size
+	case !n.IsDir():
+		e.Digest, e.Size, c.files = n.Digest, n.Size, append(c.files, n.Digest)
+		return e, true, nil
+	case n.Is(manifest.Unloaded):
+		e.Digest, e.Size, c.trees = n.Digest, n.Size, append(c.trees, n.Digest)
 		return e, true, nil
 	case n.Is(manifest.Hashed):
-		e.Digest, e.Size = n.Digest, int64(n.Links-1)
+		e.Digest, e.Size, c.trees = n.Digest, int64(n.Links-1), append(c.trees, n.Digest)
 		return e, true, nil
 	}
 	var entries []tree.Entry

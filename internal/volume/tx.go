@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/holds"
 	"github.com/vrift/vrift/internal/hotcache"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/manifest"
@@ -25,6 +26,8 @@ type Tx struct {
 	v   *Volume
 	now int64
 	fds []int
+
+	pinned []holds.Ref // the objects that this change has come to refer to
 }
 
 func (tx *Tx) release() {
@@ -165,7 +168,7 @@ func (tx *Tx) Load(dir manifest.ID) error {
 		return err
 	}
 	for _, e := range slices.Backward(entries) { // listings run newest first
-		tx.Link(dir, e.Name, tx.Add(inodeOf(e)).ID)
+		tx.Link(dir, e.Name, tx.Table.Add(inodeOf(e)).ID) // the directory's pin covers it
 	}
 	n.Flags &^= manifest.Unloaded
 	n.Size = 0

@@ -28,6 +28,7 @@ import (
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/filelock"
 	"github.com/vrift/vrift/internal/hotcache"
+	"github.com/vrift/vrift/internal/pins"
 	"github.com/vrift/vrift/manifest"
 )
 
@@ -71,6 +72,7 @@ type Volume struct {
 	id      unix.Stat_t // of dir
 	journal manifest.Journal
 	origin  hotcache.Origin
+	pins    pins.Record
 	table   *hotcache.Table // nil until the first change
 }
 
@@ -102,6 +104,7 @@ func (v *Volume) open() error {
 	hash := fnv.New64a()
 	_, _ = hash.Write(fmt.Append(boot, v.id.Dev))
 	v.origin = hotcache.Origin{hash.Sum64(), v.id.Ino}
+	v.enroll()
 	return nil
 }
 
@@ -235,5 +238,6 @@ func (v *Volume) run(change func(tx *Tx) error) (err error) {
 	if failed := v.table.Commit(v.journal); failed != nil {
 		return failed
 	}
+	_ = v.pins.Add(tx.pinned) // see enroll
 	return err
 }
