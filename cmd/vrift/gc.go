@@ -1,44 +1,106 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
+	"os"
 
+	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
+	"github.com/vrift/vrift/internal/autogc"
+	"github.com/vrift/vrift/internal/config"
+	"github.com/vrift/vrift/internal/gc"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/phrase"
+	"github.com/vrift/vrift/internal/progress"
+	"github.com/vrift/vrift/internal/runlog"
 	"github.com/vrift/vrift/workspace"
 )
 
+type gcOptions struct {
+	gc.Options
+	maxSize config.Size
+	auto    bool
+}
+
+type gcResult struct {
+	workspace.Collection
+	Store gc.Result `json:"store"`
+}
+
 func init() {
-	o := workspace.GCOptions{ShowProgress: true}
+	var o gcOptions
 	cmd := &cobra.Command{
-		Use:   "gc [--dry-run]",
-		Short: "Empty the trash, and forget deleted workspaces",
+		Use:   "gc [--dry-run] [--max-size SIZE] [--forget]",
+		Short: "Empty the trash, and free space in the store",
 		Long: `Delete the removed workspaces of all projects for good, along with what
-interrupted forks left behind. Forget workspaces whose directories no longer
-exist, unless a fork of theirs still does.`,
+interrupted forks left behind, and unregister those that no longer exist.
+Then delete the stored objects that no workspace, commit or cache entry refers
+to, after evicting the least recently used entries that exceed the size cap.
+
+It is safe beside running builds. A workspace that is out of reach, since it
+was moved or its disk is unplugged, keeps its objects.`,
 		Example: `  vrift gc --dry-run
-  vrift gc`,
+  vrift gc
+  vrift gc --max-size 0     # also empty the process cache`,
 		Args: cobra.NoArgs,
-		RunE: withManager(func(cmd *cobra.Command, m *workspace.Manager, _ string) error {
-			c, err := m.GC(o)
-			if err != nil {
-				return err
-			}
-			deleted, forgot := "deleted", "forgot"
-			if o.DryRun {
-				deleted, forgot = "would delete", "would forget"
-			}
-			return printResult(cmd, c, func(w io.Writer) {
-				for _, dir := range c.Deleted {
-					fmt.Fprintln(w, deleted, dir)
-				}
-				for _, ws := range c.Pruned {
-					fmt.Fprintln(w, forgot, ws.Path)
-				}
-			})
-		}),
+		RunE: withManager(func(cmd *cobra.Command, m *workspace.Manager, _ string) error { return runGC(cmd, m, o) }),
 	}
 	cmd.Flags().BoolVar(&o.DryRun, "dry-run", false, "print what would be done, and change nothing")
+	cmd.Flags().Var(&o.maxSize, "max-size", "use this cap, such as 5GB, in place of the configured one")
+	cmd.Flags().BoolVar(&o.Forget, "forget", false, "also delete the objects of workspaces that are out of reach")
+	cmd.Flags().BoolVar(&o.auto, "auto", false, "only keep the store within its cap, if that is due")
+	cmd.MarkFlagsMutuallyExclusive("auto", "dry-run")
+	cmd.MarkFlagsMutuallyExclusive("auto", "forget")
 	register(cmd)
+}
+
+func runGC(cmd *cobra.Command, m *workspace.Manager, o gcOptions) error {
+	h, err := home.Open()
+	if o.MaxSize = int64(o.maxSize); err == nil && !cmd.Flags().Changed("max-size") {
+		o.MaxSize, err = autogc.MaxSize(h, os.Environ())
+	}
+	if err != nil {
+		return err
+	}
+	if o.auto {
+		return errors.Join(gc.Auto(h, o.MaxSize), printResult(cmd, struct{}{}, nil))
+	}
+	var r gcResult
+	var trashErr error
+	r.Collection, trashErr = m.GC(workspace.GCOptions{DryRun: o.DryRun, ShowProgress: true})
+	o.Without, o.Progress = r.Deleted, progress.Start("collecting")
+	r.Store, err = gc.Run(h, o.Options)
+	o.Progress.Stop()
+	if err = errors.Join(trashErr, err); err != nil {
+		return err
+	}
+	messages(r.Store.Warnings)
+	if away := r.Store.Unreachable; len(away) > 0 {
+		message("kept the objects of workspaces that are out of reach: %s; if they are gone for good, run `vrift gc --forget`",
+			runlog.Printable(phrase.List(away, 5)))
+	}
+	return printResult(cmd, r, func(w io.Writer) { r.writeText(w, o.DryRun) })
+}
+
+func (r gcResult) writeText(w io.Writer, dryRun bool) {
+	deleted, forgot, freed, evicted := "deleted", "forgot", "freed", "evicted"
+	if dryRun {
+		deleted, forgot, freed, evicted = "would delete", "would forget", "would free", "would evict"
+	}
+	for _, dir := range r.Deleted {
+		fmt.Fprintln(w, deleted, dir)
+	}
+	for _, ws := range r.Pruned {
+		fmt.Fprintln(w, forgot, ws.Path)
+	}
+	s := r.Store
+	if s.Evicted > 0 {
+		fmt.Fprintln(w, evicted, runlog.Count(s.Evicted, "cache entry", "cache entries"))
+	}
+	size := func(n int64) string { return humanize.Bytes(uint64(n)) }
+	fmt.Fprintf(w, "%s %s in %s, leaving %s (%s pinned; the cap is %s)\n", freed, size(s.Freed.Bytes),
+		runlog.Count(int(s.Freed.Objects), "object", "objects"), size(s.Kept.Bytes), size(s.Pinned.Bytes), size(s.MaxSize))
 }

@@ -130,7 +130,7 @@ func (p *Project) fill(ctx context.Context, dir string, b base, content state) e
 	if err != nil {
 		return err
 	}
-	return b.write(dir)
+	return p.setBase(dir, b)
 }
 
 func (p *Project) without(dir tree.Entry, name string) (tree.Entry, error) {

@@ -169,6 +169,7 @@ func (p *Project) enter(ws registry.Record) (*session, error) {
 	}
 	if err == nil {
 		s.base, err = p.baseOf(ws)
+		_ = p.store.Retain(nil, s.base.State.trees()) // fails only where nothing could be stored either
 	}
 	if err != nil {
 		s.close()

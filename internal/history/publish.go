@@ -12,6 +12,7 @@ import (
 
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/records"
 	"github.com/vrift/vrift/internal/worktree"
@@ -67,11 +68,14 @@ func (p *Project) Publish(ctx context.Context, o PublishOptions) (Publication, e
 	if unfinished := leftOut(now, worktree.Unfinished); len(unfinished) > 0 {
 		p.notice("left out, since they were still being written: %s", phrase.List(unfinished, 5))
 	}
+	if err := fault.At("publish.stored"); err != nil {
+		return Publication{}, err
+	}
 	commit, err := p.commit(s, branch, o.Message, saved)
 	if err != nil {
 		return Publication{}, err
 	}
-	if err := (base{Branch: branch, Commit: commit, State: saved}).write(s.Root); err != nil {
+	if err := p.setBase(s.Root, base{Branch: branch, Commit: commit, State: saved}); err != nil {
 		return Publication{}, fmt.Errorf("published @%s, but could not note that in the workspace: %w; run `vrift rebase %s`", commit, err, branch)
 	}
 	return Publication{commitRef(commit), commitRef(s.base.Commit), branch, secrets}, nil
@@ -127,6 +131,7 @@ func (p *Project) commit(s *session, branch, message string, saved state) (catal
 	} else if err != nil {
 		return "", err
 	}
+	p.pin(p.source.Path, saved)
 	recordErr = errors.Join(recordErr, p.book.AddCommit(commit.ID, records.Commit{
 		Message: message, Branch: branch, Author: c.Author, Time: commit.Timestamp, Workspace: c.Workspace,
 	}))

@@ -56,7 +56,7 @@ func (p *Project) Rebase(ctx context.Context, onto string, winner worktree.Side)
 			return result, err
 		}
 	}
-	return result, next.write(s.Root)
+	return result, p.setBase(s.Root, next)
 }
 
 func (p *Project) replay(ctx context.Context, s *session, theirs state, winner worktree.Side, result *Rebased) error {

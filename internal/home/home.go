@@ -39,7 +39,13 @@ func At(dir string) (h Home, err error) {
 }
 
 // Store opens the content-addressed store.
-func (h Home) Store() (*cas.Store, error) { return cas.Open(h.CASRoot) }
+func (h Home) Store() (*cas.Store, error) {
+	store, err := cas.Open(h.CASRoot)
+	if err == nil {
+		h.announce()
+	}
+	return store, err
+}
 
 func location() (string, error) {
 	if dir := os.Getenv("VRIFT_HOME"); dir != "" {

@@ -7,7 +7,7 @@
 // workspace's directory, which a rename keeps and a copy does not:
 //
 //	KEY        ref*, as in package holds: all that the workspace may refer to
-//	KEY.place  a memofile of format version 1: device missing-since path
+//	KEY.place  a memofile of format version 1: device missing-since path marker
 //
 // Writers append a ref after they have made the reference, while they still hold
 // the object. The collector replaces the refs with those that are still in use.
@@ -46,7 +46,24 @@ type Record struct{ dir, key string }
 type Place struct {
 	Path    string
 	Device  uint64
+	Marker  string    // what its .rift held
 	Missing time.Time // since when it has been absent from a file system that is there
+}
+
+// Is reports whether p, as recorded, already says that the workspace is at now.
+func (p Place) Is(now Place) bool {
+	return p.Path == now.Path && p.Device == now.Device && p.Missing.IsZero()
+}
+
+// MarkerAt returns the text of the marker in the directory root, or "".
+func MarkerAt(root string) string {
+	f, err := os.OpenFile(root+"/.rift", os.O_RDONLY|unix.O_NONBLOCK, 0)
+	if err != nil {
+		return ""
+	}
+	defer f.Close()
+	text, _ := io.ReadAll(io.LimitReader(f, 64))
+	return string(text)
 }
 
 // Dir returns the directory of a store's records.
@@ -74,11 +91,11 @@ func All(store *cas.Store) (records []Record, err error) {
 		return nil, nil
 	}
 	for _, e := range entries {
-		if r := (Record{Dir(store), strings.TrimSuffix(e.Name(), placeSuffix)}); r.key[0] != '.' && !slices.Contains(records[max(len(records)-1, 0):], r) {
-			records = append(records, r)
+		if e.Name()[0] != '.' {
+			records = append(records, Record{Dir(store), strings.TrimSuffix(e.Name(), placeSuffix)})
 		}
 	}
-	return records, err
+	return slices.Compact(records), err
 }
 
 func (r Record) file() string { return r.dir + "/" + r.key }
@@ -91,7 +108,7 @@ func (r Record) Place() (Place, error) {
 	}
 	in := wire.NewReader(body)
 	device, missing := in.Uint(), in.Int()
-	p := Place{Path: in.String(), Device: device}
+	p := Place{Path: in.String(), Marker: in.String(), Device: device}
 	if missing != 0 {
 		p.Missing = time.Unix(missing, 0)
 	}
@@ -100,13 +117,16 @@ func (r Record) Place() (Place, error) {
 
 // SetPlace records where the workspace is, or was.
 func (r Record) SetPlace(p Place) error {
+	if p.Marker == "" && p.Missing.IsZero() {
+		p.Marker = MarkerAt(p.Path)
+	}
 	var missing int64
 	if !p.Missing.IsZero() {
 		missing = p.Missing.Unix()
 	}
 	_ = os.Mkdir(r.dir, 0o700)
 	body := binary.AppendVarint(binary.AppendUvarint(nil, p.Device), missing)
-	return memofile.Write(r.file()+placeSuffix, formatVersion, wire.AppendString(body, p.Path))
+	return memofile.Write(r.file()+placeSuffix, formatVersion, wire.AppendString(wire.AppendString(body, p.Path), p.Marker))
 }
 
 // locked runs change alone, among all the records.

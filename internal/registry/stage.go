@@ -19,7 +19,8 @@ import (
 const (
 	// StorageName is the directory beside a source root that holds its forks.
 	StorageName = ".rifts"
-	stagePrefix = ".new-"
+	// StagePrefix begins the name of a workspace in the making.
+	StagePrefix = ".new-"
 	// maxName leaves room for the ULID that the trash puts in front of a name.
 	maxName = 200
 )
@@ -49,7 +50,7 @@ func (r Registry) Stage(parent Record, name, into string) (*Staged, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Path, s.Dir = filepath.Join(storage, name), filepath.Join(storage, stagePrefix+s.ID)
+	s.Path, s.Dir = filepath.Join(storage, name), filepath.Join(storage, StagePrefix+s.ID)
 	if !gone(s.Path) {
 		return nil, errcode.New(errcode.Exists, "%s already exists; choose another name", s.Path)
 	}
@@ -170,7 +171,7 @@ func (r Registry) abandoned() (map[string]string, error) {
 		path := filepath.Join(r.claimDir(), e.Name())
 		// A claim is locked before it is written, so read it before testing the lock.
 		dir, err := os.ReadFile(path)
-		if err != nil || filepath.Base(string(dir)) != stagePrefix+e.Name() {
+		if err != nil || filepath.Base(string(dir)) != StagePrefix+e.Name() {
 			continue
 		}
 		f, err := os.Open(path)

@@ -49,7 +49,7 @@ func (v *Volume) enroll() {
 	}
 	v.pins = record
 	known, err := record.Place()
-	if err != nil || known == place {
+	if err != nil || known.Is(place) {
 		return
 	}
 	if known.Path == "" {

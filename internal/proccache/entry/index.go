@@ -24,7 +24,7 @@ import (
 //
 //	VERSION         the format version, in decimal
 //	keys/ab/cdef…   one file a key: owner:8 slot…
-//	slot            digest:32 used:8
+//	slot            digest:32 used:8; free if the digest is zero
 //
 // Numbers are little-endian. The owner is the process that last began to record
 // under the key; used is in Unix nanoseconds. Slots are overwritten in place,
@@ -64,22 +64,6 @@ func OpenIndex(dir string) (*Index, error) {
 	return &Index{dir}, nil
 }
 
-// Count returns the number of entries.
-func (x *Index) Count() (n int, err error) {
-	err = filepath.WalkDir(filepath.Join(x.dir, "keys"), func(_ string, e fs.DirEntry, err error) error {
-		if err == nil && !e.IsDir() {
-			if info, err := e.Info(); err == nil && info.Size() > headerSize {
-				n += min(int(info.Size()-headerSize)/slotSize, MaxEntries)
-			}
-		}
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil
-		}
-		return err
-	})
-	return n, err
-}
-
 // Shelf is the open file of one key.
 type Shelf struct{ fd int }
 
@@ -90,10 +74,14 @@ type Slot struct {
 	position int
 }
 
+func (x *Index) path(k Key) string {
+	name := cas.Digest(k).String()
+	return x.dir + "/keys/" + name[:2] + "/" + name[2:]
+}
+
 // Shelf opens the file of a key, and creates it if there is none.
 func (x *Index) Shelf(k Key) (*Shelf, error) {
-	name := cas.Digest(k).String()
-	path := x.dir + "/keys/" + name[:2] + "/" + name[2:]
+	path := x.path(k)
 	const flags = unix.O_RDWR | unix.O_CREAT | unix.O_CLOEXEC
 	fd, err := unix.Open(path, flags, 0o600)
 	if errors.Is(err, unix.ENOENT) && os.MkdirAll(filepath.Dir(path), 0o700) == nil {
@@ -117,6 +105,7 @@ func (s *Shelf) Slots() []Slot {
 		raw := buf[i*slotSize:]
 		slots[i] = Slot{cas.Digest(raw), int64(binary.LittleEndian.Uint64(raw[32:])), i}
 	}
+	slots = slices.DeleteFunc(slots, func(s Slot) bool { return s.Entry.IsZero() })
 	slices.SortFunc(slots, func(a, b Slot) int { return cmp.Compare(b.Used, a.Used) })
 	return slots
 }
@@ -130,7 +119,10 @@ func (s *Shelf) Use(slot Slot) {
 // that is there.
 func (s *Shelf) Add(entry, replaced cas.Digest) error {
 	slots := s.Slots()
-	position := len(slots)
+	position := 0
+	for slices.ContainsFunc(slots, func(s Slot) bool { return s.position == position }) {
+		position++
+	}
 	if i := slices.IndexFunc(slots, func(s Slot) bool { return s.Entry == replaced || s.Entry == entry }); i >= 0 {
 		position = slots[i].position
 	} else if len(slots) == MaxEntries {

@@ -1,0 +1,70 @@
+// Package autogc knows the store's size cap, and starts a collection in the
+// background when one is due.
+package autogc
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/config"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/usage"
+)
+
+const (
+	defaultMaxSize = 20e9
+	diskShare      = 4 // on a small disk, the default is this part of it
+
+	// Even a store that is within its cap gathers garbage, and its pins grow.
+	longestPause = 7 * 24 * time.Hour
+)
+
+// MaxSize returns the cap that the user has set, or the default for the store of h.
+func MaxSize(h home.Home, env []string) (int64, error) {
+	size, set, err := config.MaxSize(env)
+	if set || err != nil {
+		return size, err
+	}
+	var st unix.Statfs_t
+	if unix.Statfs(h.CASRoot, &st) != nil || st.Blocks == 0 {
+		return defaultMaxSize, nil
+	}
+	return min(defaultMaxSize, int64(st.Blocks)*st.Frsize/diskShare), nil
+}
+
+// Due reports whether a store needs a collection. One that the last collection
+// left above its cap must first grow by a twentieth of that.
+func Due(e usage.Estimate, maxSize int64) bool {
+	return time.Since(e.Collected) > longestPause || e.Left+e.Added > maxSize && (e.Left <= maxSize || e.Added > maxSize/20)
+}
+
+// Check starts `vrift gc --auto` if a collection is due, and does not wait for
+// it. The caller's descriptors must be close-on-exec.
+func Check(h home.Home, env []string) error {
+	maxSize, err := MaxSize(h, env)
+	if err != nil || !Due(usage.Read(h.CASRoot), maxSize) {
+		return err
+	}
+	program, err := home.Part("vrift")
+	if err != nil {
+		return err
+	}
+	cmd := exec.Command(program, "gc", "--auto", "--max-size", strconv.FormatInt(maxSize, 10))
+	cmd.Dir, cmd.SysProcAttr = "/", &syscall.SysProcAttr{Setsid: true}
+	cmd.Env = []string{"VRIFT_ENABLED=0", "VRIFT_HOME=" + h.Dir, "VRIFT_CAS_ROOT=" + h.CASRoot}
+	if log, err := os.OpenFile(filepath.Join(h.Dir, "gc.log"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC|os.O_APPEND, 0o600); err == nil {
+		defer log.Close()
+		cmd.Stderr = log
+	}
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	_ = unix.Setpriority(unix.PRIO_PGRP, cmd.Process.Pid, 10)
+	return cmd.Process.Release()
+}

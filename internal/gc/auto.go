@@ -1,0 +1,44 @@
+package gc
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/autogc"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/usage"
+)
+
+// Auto is the collection that a run starts on its own. It goes a tenth below the
+// cap, so that it is seldom needed, and does nothing unless it is still due when
+// its turn comes.
+func Auto(h home.Home, maxSize int64) error {
+	// However many runs end during a collection, one waits for the next.
+	queue, err := os.Open(filepath.Join(h.CASRoot, "homes"))
+	if err != nil {
+		return err
+	}
+	defer queue.Close()
+	if errors.Is(unix.Flock(int(queue.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
+		return nil
+	}
+	c, err := begin(h, Options{MaxSize: maxSize - maxSize/10})
+	if err != nil {
+		return err
+	}
+	defer c.collector.Close()
+	_ = queue.Close()
+	known := usage.Read(h.CASRoot)
+	if !autogc.Due(known, maxSize) {
+		return nil
+	}
+	if err = c.run(); err != nil {
+		// Or every run would try again.
+		usage.Reset(h.CASRoot, usage.Estimate{Collected: time.Now(), Left: known.Left + known.Added})
+	}
+	return err
+}

@@ -1,0 +1,67 @@
+package gc
+
+import (
+	"github.com/vrift/vrift/internal/census"
+	"github.com/vrift/vrift/internal/fault"
+	"github.com/vrift/vrift/internal/holds"
+)
+
+// cacheShare is the part of the cap that the cache has however much is pinned,
+// so that large workspaces do not switch it off.
+const cacheShare = 10
+
+// markEntries keeps the most recently used entries that fit, and evicts the rest.
+// An entry costs only those of its objects that nothing before it has kept.
+func (c *collection) markEntries() error {
+	entries, err := census.Entries(c.home)
+	if err != nil {
+		return err
+	}
+	budget := max(c.MaxSize-c.result.Pinned.Bytes, c.MaxSize/cacheShare)
+	room, full := budget, false
+	for _, e := range entries {
+		if !e.Object.IsZero() && !full {
+			refs, cost, ok := c.weigh(e)
+			if ok && cost <= room {
+				room -= cost
+				if err := c.objects.Mark(refs...); err != nil {
+					return err
+				}
+				continue
+			}
+			full = ok && cost <= budget // one that could never fit takes no others along
+		}
+		if err := c.evict(e); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *collection) weigh(e census.Entry) (refs []holds.Ref, cost int64, ok bool) {
+	files, ok := e.Outputs(c.store)
+	refs = append(refs, holds.Ref{Digest: e.Object})
+	for _, f := range files {
+		refs = append(refs, holds.Ref{Digest: f.Digest})
+	}
+	counted := map[*census.Object]bool{}
+	for _, ref := range refs {
+		if o := c.objects.Find(ref.Digest); o != nil && !c.objects.IsMarked(o) && !counted[o] {
+			counted[o], cost = true, cost+o.Size
+		}
+	}
+	return refs, cost, ok
+}
+
+func (c *collection) evict(e census.Entry) error {
+	if !e.Object.IsZero() {
+		c.result.Evicted++
+	}
+	if c.DryRun {
+		return nil
+	}
+	if err := fault.At("gc.evict"); err != nil {
+		return err
+	}
+	return e.Evict()
+}

@@ -1,0 +1,92 @@
+// Package gc deletes the objects that nothing refers to, and evicts entries of
+// the process cache to keep the store within its cap.
+//
+// It lists the objects, marks those that workspaces pin, marks cache entries
+// from the most recently used for as long as they fit, takes the others out of
+// their indexes, and only then deletes what is unmarked. It may be killed at any
+// point. Package holds is what makes it safe beside writers.
+package gc
+
+import (
+	"time"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/census"
+	"github.com/vrift/vrift/internal/holds"
+	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/progress"
+	"github.com/vrift/vrift/internal/usage"
+)
+
+// Options are the arguments of Run.
+type Options struct {
+	MaxSize int64 // the cap, in bytes
+	DryRun  bool
+	// Forget drops the pins of the workspaces that are out of reach.
+	Forget bool
+	// Without lists workspaces that a dry run takes for deleted.
+	Without  []string
+	Progress *progress.Meter
+}
+
+// Result is what Run did, or would do.
+type Result struct {
+	Freed   census.Tally `json:"freed"`   // abandoned temporary files count too
+	Kept    census.Tally `json:"kept"`    // all that is left
+	Pinned  census.Tally `json:"pinned"`  // the part that workspaces, trash and commits refer to
+	Evicted int          `json:"evicted"` // cache entries
+	MaxSize int64        `json:"max_size"`
+	// Unreachable lists the workspaces that keep their pins unseen.
+	Unreachable []string `json:"unreachable"`
+	Warnings    []string `json:"warnings,omitempty"`
+}
+
+type collection struct {
+	Options
+	result    Result
+	home      home.Home
+	store     *cas.Store
+	collector *holds.Collector
+	objects   *census.Objects
+}
+
+// Run collects the store of h, after any collection that is under way.
+func Run(h home.Home, o Options) (Result, error) {
+	c, err := begin(h, o)
+	if err != nil {
+		return Result{}, err
+	}
+	defer c.collector.Close()
+	err = c.run()
+	return c.result, err
+}
+
+func begin(h home.Home, o Options) (c *collection, err error) {
+	c = &collection{Options: o, home: h, result: Result{MaxSize: o.MaxSize, Unreachable: []string{}}}
+	if c.store, err = h.Store(); err == nil {
+		c.collector, err = holds.Collect(c.store.Root())
+	}
+	return c, err
+}
+
+func (c *collection) run() (err error) {
+	before := usage.Read(c.store.Root())
+	// First, since the rest works better with a little free space.
+	if err := c.removeTemporaries(); err != nil {
+		return err
+	}
+	if c.objects, err = census.List(c.store); err != nil {
+		return err
+	}
+	c.result.Kept = c.objects.Total
+	for _, step := range []func() error{c.markWorkspaces, c.markEntries, c.sweep} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	if !c.DryRun {
+		added := usage.Read(c.store.Root()).Added - before.Added
+		usage.Reset(c.store.Root(), usage.Estimate{Collected: time.Now(), Left: c.result.Kept.Bytes, Added: added})
+	}
+	return nil
+}

@@ -1,0 +1,132 @@
+package gc
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/census"
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/fault"
+	"github.com/vrift/vrift/internal/holds"
+	"github.com/vrift/vrift/internal/pins"
+	"github.com/vrift/vrift/internal/registry"
+)
+
+// A workspace that was deleted looks just like one that was moved, so its pins
+// last this long after a collection first misses it.
+const missingLimit = 30 * 24 * time.Hour
+
+func (c *collection) markWorkspaces() error {
+	all, err := census.Workspaces(c.home, c.store)
+	for i := 0; err == nil && i < len(all); i++ {
+		if !c.DryRun || !slices.Contains(c.Without, all[i].Path) {
+			err = c.markWorkspace(all[i])
+		}
+	}
+	c.result.Pinned = c.objects.Marked
+	if n := len(c.objects.Unreadable); n > 0 {
+		c.warn("the objects of %d pinned directories are missing or damaged; run `vrift fsck --repair`", n)
+	}
+	return err
+}
+
+func (c *collection) warn(format string, args ...any) {
+	c.result.Warnings = append(c.result.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (c *collection) markWorkspace(w *census.Workspace) error {
+	size := w.Record.Size()
+	var refs []holds.Ref
+	err := w.Roots(func(r census.Root) { refs = append(refs, r.Ref) })
+	if err := c.objects.Mark(refs...); err != nil {
+		return err
+	}
+	switch {
+	case errcode.Of(err) == errcode.NewerFormat:
+		return err
+	case errors.Is(err, census.ErrUnreachable):
+		if c.Forget || size == 0 && w.Path != "" || c.expired(w) {
+			return c.remove(w, size)
+		}
+		c.result.Unreachable = append(c.result.Unreachable, w.Path)
+		return c.markRecord(w)
+	case err != nil:
+		c.warn("%s keeps all that it may refer to, since it cannot be read: %v", w.Path, err)
+		return c.markRecord(w)
+	case c.DryRun:
+		return nil
+	case len(refs) == 0 && w.Emptied():
+		return c.remove(w, size)
+	}
+	removeLeftovers(w.Path)
+	// If the record cannot be rewritten, it only pins more than it must.
+	if known, _ := w.Record.Place(); fault.At("gc.pins") == nil && w.Record.Replace(size, refs) == nil && !known.Is(w.Place) {
+		_ = w.Record.SetPlace(pins.Place{Path: w.Path, Device: w.Device})
+	}
+	return nil
+}
+
+func (c *collection) markRecord(w *census.Workspace) error {
+	refs, err := w.Record.Refs()
+	if err != nil {
+		return err
+	}
+	// A record also names what the workspace dropped long ago, and that may be gone.
+	unreadable := c.objects.Unreadable
+	c.objects.Unreadable = map[cas.Digest]bool{}
+	defer func() { c.objects.Unreadable = unreadable }()
+	return c.objects.Mark(refs...)
+}
+
+func (c *collection) remove(w *census.Workspace, size int64) error {
+	if c.DryRun {
+		return nil
+	}
+	return w.Record.Remove(size)
+}
+
+// expired reports whether an unreachable workspace must be taken for deleted.
+// Time counts only while its file system is there.
+func (c *collection) expired(w *census.Workspace) bool {
+	if w.Path == "" {
+		return false
+	}
+	if w.Marker != "" && w.Marker == pins.MarkerAt(w.Path) {
+		// A copy has taken its place, as when a cache or a backup is unpacked.
+		if r, _, err := pins.For(c.store, w.Path); err == nil && r != w.Record && r.Size() > 0 {
+			return true
+		}
+	}
+	place := w.Place
+	if !mounted(w.Place) {
+		place.Missing = time.Time{}
+	} else if place.Missing.IsZero() {
+		place.Missing = time.Now()
+	}
+	if place != w.Place && !c.DryRun {
+		_ = w.Record.SetPlace(place)
+	}
+	limit := missingLimit
+	if strings.HasPrefix(filepath.Base(w.Path), registry.StagePrefix) { // a fork that failed
+		limit = 24 * time.Hour
+	}
+	return !place.Missing.IsZero() && time.Since(place.Missing) > limit
+}
+
+// mounted reports whether the nearest directory on the way to a place is on the
+// device that the workspace was on.
+func mounted(p pins.Place) bool {
+	for dir := p.Path; ; dir = filepath.Dir(dir) {
+		var st unix.Stat_t
+		if err := unix.Stat(dir, &st); !errors.Is(err, unix.ENOENT) || dir == filepath.Dir(dir) {
+			return err == nil && st.Dev == p.Device
+		}
+	}
+}
