@@ -88,12 +88,18 @@ func (b *Batch) AddFile(f io.ReaderAt) (Digest, int64, error) {
 	return d, size, err
 }
 
-func (b *Batch) known(d Digest, size int64) bool {
+func (b *Batch) hold() {
 	b.mu.Lock()
+	defer b.mu.Unlock()
 	if !b.holding {
 		b.holding = true
 		b.store.held.Begin()
 	}
+}
+
+func (b *Batch) known(d Digest, size int64) bool {
+	b.hold()
+	b.mu.Lock()
 	ok := b.added[d]
 	b.mu.Unlock()
 	// New objects are held later, many at a time.

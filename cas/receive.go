@@ -3,6 +3,7 @@ package cas
 import (
 	"errors"
 	"io"
+	"os"
 
 	"github.com/zeebo/blake3"
 )
@@ -13,6 +14,7 @@ var ErrMismatch = errors.New("the content does not match its BLAKE3 digest")
 // Receive stages what fill writes as the object d, or fails with ErrMismatch.
 // Commit then replaces any object of that name, even one that looks intact.
 func (b *Batch) Receive(d Digest, fill func(io.Writer) error) error {
+	b.hold()
 	temp, err := b.store.writeTemp(func(w io.Writer) error {
 		hasher := blake3.New()
 		if err := fill(io.MultiWriter(hasher, w)); err != nil {
@@ -23,8 +25,12 @@ func (b *Batch) Receive(d Digest, fill func(io.Writer) error) error {
 		}
 		return nil
 	})
+	var info os.FileInfo
 	if err == nil {
-		b.keep(d, temp)
+		info, err = os.Lstat(temp)
+	}
+	if err == nil {
+		b.keep(d, temp, info.Size())
 	}
 	return err
 }

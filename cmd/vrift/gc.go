@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -60,7 +59,7 @@ was moved or its disk is unplugged, keeps its objects.`,
 func runGC(cmd *cobra.Command, m *workspace.Manager, o gcOptions) error {
 	h, err := home.Open()
 	if o.MaxSize = int64(o.maxSize); err == nil && !cmd.Flags().Changed("max-size") {
-		o.MaxSize, err = autogc.MaxSize(h, os.Environ())
+		o.MaxSize, err = autogc.MaxSize(h)
 	}
 	if err != nil {
 		return err

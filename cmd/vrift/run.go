@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/vrift/vrift/internal/autogc"
 	"github.com/vrift/vrift/internal/history"
 	"github.com/vrift/vrift/internal/run"
 )
@@ -40,9 +41,13 @@ func addRunFlags(cmd *cobra.Command, o *run.Options) {
 func runCommand(options run.Options, command []string) error {
 	options.Command = command
 	options.Tell = func(text string) { message("%s", text) }
+	endWatch := autogc.Watch()
 	outcome, err := run.Run(options)
 	if err != nil {
 		return err
+	}
+	if err := endWatch(); err != nil {
+		message("warning: the store is not kept within its cap: %v", err)
 	}
 	for _, note := range outcome.Summary.Notes {
 		options.Tell(note)

@@ -12,7 +12,7 @@ import (
 func init() {
 	register(&cobra.Command{
 		Use:     "stats",
-		Short:   "Show the size of the store, and the last run's hits and misses",
+		Short:   "Show the store's size by project, the time saved, and the last run",
 		Example: "  vrift stats\n  vrift stats --json | jq .last_run.hits",
 		Args:    cobra.NoArgs,
 		RunE:    withManager(runStats),

@@ -3,6 +3,7 @@
 package autogc
 
 import (
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -26,10 +27,10 @@ const (
 )
 
 // MaxSize returns the cap that the user has set, or the default for the store of h.
-func MaxSize(h home.Home, env []string) (int64, error) {
-	size, set, err := config.MaxSize(env)
+func MaxSize(h home.Home) (int64, error) {
+	size, set, err := config.MaxSize()
 	if set || err != nil {
-		return size, err
+		return int64(size), err
 	}
 	var st unix.Statfs_t
 	if unix.Statfs(h.CASRoot, &st) != nil || st.Blocks == 0 {
@@ -44,14 +45,42 @@ func Due(e usage.Estimate, maxSize int64) bool {
 	return time.Since(e.Collected) > longestPause || e.Left+e.Added > maxSize && (e.Left <= maxSize || e.Added > maxSize/20)
 }
 
-// Check starts `vrift gc --auto` if a collection is due, and does not wait for
-// it. The caller's descriptors must be close-on-exec.
-func Check(h home.Home, env []string) error {
-	maxSize, err := MaxSize(h, env)
+// Watch looks after the store during a run: every minute, and once more when the
+// returned function is called. It never waits for a collection. If it starts
+// one, it marks all descriptors close-on-exec.
+func Watch() (end func() error) {
+	ticker, done := time.NewTicker(time.Minute), make(chan struct{})
+	go func() {
+		for {
+			select {
+			case <-ticker.C:
+				_ = check() // end reports it
+			case <-done:
+				return
+			}
+		}
+	}()
+	return func() error {
+		ticker.Stop()
+		close(done)
+		return check()
+	}
+}
+
+// check starts `vrift gc --auto` if a collection is due.
+func check() error {
+	h, err := home.Open()
+	if err != nil {
+		return err
+	}
+	maxSize, err := MaxSize(h)
 	if err != nil || !Due(usage.Read(h.CASRoot), maxSize) {
 		return err
 	}
-	program, err := home.Part("vrift")
+	program, err := os.Executable()
+	if err == nil {
+		err = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC)
+	}
 	if err != nil {
 		return err
 	}
@@ -66,5 +95,6 @@ func Check(h home.Home, env []string) error {
 		return err
 	}
 	_ = unix.Setpriority(unix.PRIO_PGRP, cmd.Process.Pid, 10)
-	return cmd.Process.Release()
+	go func() { _ = cmd.Wait() }()
+	return nil
 }

@@ -123,6 +123,9 @@ func (all *Objects) Unmark() {
 // IsMarked reports whether o is marked.
 func (all *Objects) IsMarked(o *Object) bool { return o.marked == all.round }
 
+// WasMarked reports whether o has ever been marked.
+func (all *Objects) WasMarked(o *Object) bool { return o.marked != 0 }
+
 // IsEntered reports whether d was marked as a directory, with all below it.
 func (all *Objects) IsEntered(d cas.Digest) bool {
 	o := all.Find(d)

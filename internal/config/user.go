@@ -12,6 +12,7 @@ import (
 // repository must have no say in.
 type User struct {
 	Remote Remote `toml:"remote"`
+	Store  Store  `toml:"store"`
 }
 
 // Remote is the section [remote].

@@ -226,6 +226,7 @@ func (c *Cache) EndRun(status int) Summary {
 	run.Status, run.Seconds = status, time.Since(run.Started).Seconds()
 	// The command may have removed the workspace, which is no error of the run's.
 	_ = run.Save(c.opts.Root)
+	run.AddToTotals(c.opts.Home.Dir)
 	return run.Summary
 }
 

@@ -42,6 +42,13 @@ func Label(root string, store *cas.Store) error {
 	return memofile.Write(labelFile(root), formatVersion, []byte(label))
 }
 
+// StoreOf returns the path of the store that the workspace at root last used, or "".
+func StoreOf(root string) string {
+	label, _ := memofile.Read(labelFile(root), formatVersion)
+	_, path, _ := strings.Cut(string(label), " ")
+	return path
+}
+
 // UseStore makes sure that store has the virtual files of the workspace at
 // root, by copying them from the store that it last used. If they are nowhere
 // to be found it sets the volume aside, and returns a notice for the user.

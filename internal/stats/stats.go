@@ -10,7 +10,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/autogc"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/proccache/entry"
@@ -23,10 +23,16 @@ type Stats struct {
 		Path    string `json:"path"`
 		Objects int64  `json:"objects"`
 		Bytes   int64  `json:"bytes"`
+		MaxSize int64  `json:"max_size"`
+		// These are of all projects together; the rest of Bytes is cache and garbage.
+		LogicalBytes  int64 `json:"logical_bytes"`
+		PhysicalBytes int64 `json:"physical_bytes"`
 	} `json:"store"`
 	Cache struct {
 		Entries int `json:"entries"`
+		runlog.Totals
 	} `json:"cache"`
+	Projects []Project `json:"projects"`
 	// LastRun has no ID, and zero counts, if there was none.
 	LastRun runlog.Summary `json:"last_run"`
 }
@@ -38,13 +44,13 @@ func Collect(h home.Home, root string) (s Stats, err error) {
 		return s, err
 	}
 	s.Store.Path = store.Root()
-	if err := store.Walk(func(_ cas.Digest, size int64) error {
-		s.Store.Objects++
-		s.Store.Bytes += size
-		return nil
-	}); err != nil {
+	if err := s.measure(h, store); err != nil {
 		return s, err
 	}
+	if s.Store.MaxSize, err = autogc.MaxSize(h); err != nil {
+		return s, err
+	}
+	s.Cache.Totals = runlog.ReadTotals(h.Dir)
 	index, err := entry.OpenIndex(entry.Dir(h.Dir))
 	if err != nil {
 		return s, err
@@ -63,9 +69,14 @@ func Collect(h home.Home, root string) (s Stats, err error) {
 
 // WriteText writes the figures for people.
 func (s Stats) WriteText(w io.Writer) {
-	fmt.Fprintf(w, "Store     %s in %s, at %s\n", humanize.Bytes(uint64(s.Store.Bytes)),
-		runlog.Count(int(s.Store.Objects), "object", "objects"), s.Store.Path)
+	fmt.Fprintf(w, "Store     %s in %s, at %s (cap %s)\n", humanize.Bytes(uint64(s.Store.Bytes)),
+		runlog.Count(int(s.Store.Objects), "object", "objects"), s.Store.Path, size(s.Store.MaxSize))
 	fmt.Fprintf(w, "Cache     %s\n", runlog.Count(s.Cache.Entries, "entry", "entries"))
+	if c := s.Cache; c.Runs > 0 {
+		fmt.Fprintf(w, "          %s of work saved in %s: %s, %s\n", runlog.Duration(c.SavedSeconds), runlog.Count(int(c.Runs), "run", "runs"),
+			runlog.Count(int(c.Hits), "hit", "hits"), runlog.Count(int(c.Misses), "miss", "misses"))
+	}
+	s.writeProjects(w)
 	run := s.LastRun
 	if run.ID == "" {
 		fmt.Fprintln(w, "Last run  none here")
@@ -81,5 +92,23 @@ func (s Stats) WriteText(w io.Writer) {
 	}
 	for _, reason := range slices.Sorted(maps.Keys(run.Reasons)) {
 		fmt.Fprintf(w, "          %5d %s\n", run.Reasons[reason], strings.ReplaceAll(string(reason), "_", " "))
+	}
+}
+
+func size(n int64) string { return humanize.Bytes(uint64(n)) }
+
+func (s Stats) writeProjects(w io.Writer) {
+	projects := slices.DeleteFunc(slices.Clone(s.Projects), func(p Project) bool { return p.PhysicalBytes == 0 })
+	if len(projects) == 0 {
+		return
+	}
+	const row = "%-8s %8s %9s  %s\n"
+	fmt.Fprintf(w, "Projects %8s %9s\n", "logical", "physical")
+	for _, p := range projects {
+		fmt.Fprintf(w, row, "", size(p.LogicalBytes), size(p.PhysicalBytes), fmt.Sprintf("%s (%s, %s)", runlog.Printable(p.Path),
+			runlog.Count(p.Workspaces, "workspace", "workspaces"), runlog.Count(p.Commits, "commit", "commits")))
+	}
+	if len(projects) > 1 {
+		fmt.Fprintf(w, row, "", size(s.Store.LogicalBytes), size(s.Store.PhysicalBytes), "together")
 	}
 }
