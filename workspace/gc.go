@@ -17,15 +17,18 @@ type Collection struct {
 }
 
 // GC empties the trash for good, and forgets the workspaces that were deleted
-// by other means, except those with a descendant that still exists. After an
+// by other means, except those with a descendant that still exists, and those
+// whose file system is not mounted. After an
 // error, the result still lists what was done.
 func (m *Manager) GC(o GCOptions) (Collection, error) {
+	store, err := m.home.Store()
+	if err != nil {
+		return Collection{}, err
+	}
 	meter := meterIf(o.ShowProgress, "deleting")
 	defer meter.Stop()
-	c, err := m.registry.Collect(o.DryRun, meter, func(dir string) {
-		if store, err := m.home.Store(); err == nil {
-			_ = pins.Drop(store, dir) // or else they expire
-		}
+	c, err := m.registry.Collect(o.DryRun, meter, pins.Unplugged(store), func(dir string) {
+		_ = pins.Drop(store, dir) // or else they expire
 	})
 	pruned, err := published(c.Pruned, err)
 	return Collection{Deleted: append([]string{}, c.Deleted...), Pruned: pruned}, err

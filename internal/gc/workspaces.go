@@ -8,8 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/census"
 	"github.com/vrift/vrift/internal/errcode"
@@ -105,7 +103,7 @@ func (c *collection) expired(w *census.Workspace) bool {
 		}
 	}
 	place := w.Place
-	if !mounted(w.Place) {
+	if !w.Mounted() {
 		place.Missing = time.Time{}
 	} else if place.Missing.IsZero() {
 		place.Missing = time.Now()
@@ -118,15 +116,4 @@ func (c *collection) expired(w *census.Workspace) bool {
 		limit = 24 * time.Hour
 	}
 	return !place.Missing.IsZero() && time.Since(place.Missing) > limit
-}
-
-// mounted reports whether the nearest directory on the way to a place is on the
-// device that the workspace was on.
-func mounted(p pins.Place) bool {
-	for dir := p.Path; ; dir = filepath.Dir(dir) {
-		var st unix.Stat_t
-		if err := unix.Stat(dir, &st); !errors.Is(err, unix.ENOENT) || dir == filepath.Dir(dir) {
-			return err == nil && st.Dev == p.Device
-		}
-	}
 }

@@ -21,6 +21,7 @@ import (
 	"io/fs"
 	"math"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -53,6 +54,28 @@ type Place struct {
 // Is reports whether p, as recorded, already says that the workspace is at now.
 func (p Place) Is(now Place) bool {
 	return p.Path == now.Path && p.Device == now.Device && p.Missing.IsZero()
+}
+
+// Mounted reports whether the nearest directory on the way to p is on the device
+// that the workspace was on.
+func (p Place) Mounted() bool {
+	for dir := p.Path; ; dir = filepath.Dir(dir) {
+		var st unix.Stat_t
+		if err := unix.Stat(dir, &st); !errors.Is(err, unix.ENOENT) || dir == filepath.Dir(dir) {
+			return err == nil && st.Dev == p.Device
+		}
+	}
+}
+
+// Unplugged returns the paths of the workspaces whose file systems are not there.
+func Unplugged(store *cas.Store) (paths []string) {
+	records, _ := All(store)
+	for _, r := range records {
+		if p, _ := r.Place(); p.Path != "" && !p.Mounted() {
+			paths = append(paths, p.Path)
+		}
+	}
+	return paths
 }
 
 // MarkerAt returns the text of the marker in the directory root, or "".

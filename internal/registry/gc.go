@@ -22,8 +22,9 @@ var errDryRun = errors.New("dry run")
 
 // Collect empties the trash and forgets workspaces that no longer exist. It
 // goes on past a directory that it cannot delete, and tries that again next time.
-// It calls before with each directory that it is about to delete.
-func (r Registry) Collect(dryRun bool, meter *progress.Meter, before func(dir string)) (Collection, error) {
+// It keeps the rows of the unplugged paths, and calls before with each directory
+// that it is about to delete.
+func (r Registry) Collect(dryRun bool, meter *progress.Meter, unplugged []string, before func(dir string)) (Collection, error) {
 	lock, err := lockFile(filepath.Join(r.dir, "rift-gc.lock"), unix.LOCK_EX)
 	if err != nil {
 		return Collection{}, err
@@ -35,7 +36,7 @@ func (r Registry) Collect(dryRun bool, meter *progress.Meter, before func(dir st
 		if doomed, err = t.condemnTrash(); err != nil {
 			return err
 		}
-		if c.Pruned, err = t.prune(); err == nil && dryRun {
+		if c.Pruned, err = t.prune(unplugged); err == nil && dryRun {
 			return errDryRun
 		}
 		return err
@@ -121,7 +122,7 @@ func (t *txn) forgetTrash(dirs []string) error {
 }
 
 // prune drops the rows of missing directories, unless a descendant exists.
-func (t *txn) prune() ([]Record, error) {
+func (t *txn) prune(unplugged []string) ([]Record, error) {
 	if _, err := t.Exec("UPDATE rift SET parent_id = NULL WHERE parent_id NOT IN (SELECT id FROM rift)"); err != nil {
 		return nil, err
 	}
@@ -138,7 +139,7 @@ func (t *txn) prune() ([]Record, error) {
 		if err != nil {
 			return nil, err
 		}
-		if slices.ContainsFunc(members, func(m Record) bool { return !gone(m.Path) }) {
+		if slices.ContainsFunc(members, func(m Record) bool { return !gone(m.Path) || slices.Contains(unplugged, m.Path) }) {
 			continue
 		}
 		// This also completes a removal that was cut short after its renames.

@@ -101,9 +101,9 @@ func (d *Depot) fetch(ctx context.Context, batch *cas.Batch, objects []remote.Ob
 func (d *Depot) stored(o remote.Object) bool {
 	if o.Size == remote.AnySize {
 		info, err := os.Stat(d.store.Path(o.Digest))
-		return err == nil && d.store.Has(o.Digest, info.Size())
+		return err == nil && d.store.Keep(o.Digest, info.Size())
 	}
-	return d.store.Has(o.Digest, o.Size)
+	return d.store.Keep(o.Digest, o.Size)
 }
 
 // download stages an object. Knowing its chunks saves a round trip.
