@@ -32,11 +32,18 @@ long vr_ask(enum vr_request request, long first, long second) {
     return vr_net(VR_MAKE_CALL(SYS_readlinkat, VR_REQUEST_FD, request, first, 0, second));
 }
 
+// Valgrind reports a request as the host's own error. It also makes the host's
+// system calls for it, unmarked, so all is best left to the net.
+static bool under_valgrind(void) {
+    const char *preload = vr_variable("LD_PRELOAD");
+    return preload != NULL && strstr(preload, "/vgpreload_core-") != NULL;
+}
+
 // Threads may race here. The supervisor tells them all the same.
 enum vr_mode vr_hello(void) {
     const char *enabled = vr_variable("VRIFT_ENABLED");
     own_pid = vr_sys(SYS_getpid);
-    if ((enabled != NULL && strcmp(enabled, "0") == 0) ||
+    if ((enabled != NULL && strcmp(enabled, "0") == 0) || under_valgrind() ||
         vr_ask(VR_ASK_HELLO, (long)&vr_self, 0) != 0) {
         vr_self.mode = VR_MODE_OFF;
     }

@@ -66,7 +66,18 @@ func (t *trap) unlink(path vfs.Path, flags int) (int64, error) {
 
 func (t *trap) rename(from, to vfs.Path, flags int) (int64, error) {
 	t.observe(observe.Rename, flags, from, to)
-	return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Rename(&p[0], &p[1], uint(flags)) }, from, to)
+	crossed := ""
+	value, err := t.change(func(op *vfs.Op, p []vfs.Place) error {
+		err := op.Rename(&p[0], &p[1], uint(flags))
+		if err == nil && p[0].Virtual() != p[1].Virtual() {
+			crossed = op.RealPath(&p[1])
+		}
+		return err
+	}, from, to)
+	if crossed != "" {
+		t.s.processes.reorient(crossed)
+	}
+	return value, err
 }
 
 // changePath is the path of a call whose first arguments are a descriptor and

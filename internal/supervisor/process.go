@@ -12,6 +12,7 @@ import (
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/tracee"
+	"github.com/vrift/vrift/internal/vfs"
 )
 
 // process is what the supervisor knows about one process of the run.
@@ -149,6 +150,38 @@ func (ps *processes) sweep() {
 		}
 	}
 	ps.sweepAt = 2*len(ps.threads) + 16
+}
+
+// reorient follows up on a move between plain and virtual, to the real path
+// dir. Processes that stand in it, or have it open, took it for the other kind.
+func (ps *processes) reorient(dir string) {
+	if info, err := os.Lstat(dir); err != nil || !info.IsDir() {
+		return
+	}
+	all := map[*process]bool{}
+	ps.mu.Lock()
+	for _, t := range ps.threads {
+		all[t.process] = true
+	}
+	ps.mu.Unlock()
+	for p := range all {
+		inside := func(fd int) bool {
+			target, _ := os.Readlink(vfs.Link(int(p.pid), fd))
+			return strings.HasPrefix(target+"/", dir+"/")
+		}
+		if inside(unix.AT_FDCWD) {
+			p.tellShim(resolve.CwdUnknownOffset, 1)
+		}
+		for _, fd := range p.pid.Descriptors() {
+			if !inside(fd) {
+				continue
+			}
+			if borrowed, err := p.pid.Borrow(fd); err == nil {
+				vfs.MarkVirtual(borrowed) // which means nothing outside the shadow
+				_ = unix.Close(borrowed)
+			}
+		}
+	}
 }
 
 // parseLink splits a link in /proc into its thread and its descriptor, which is

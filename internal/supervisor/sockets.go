@@ -55,7 +55,12 @@ func (t *trap) bind() (int64, error) {
 		}
 		defer unix.Close(socket)
 		return op.Bind(&p[0], func(dir int, name string) error {
-			return unix.Bind(socket, &unix.SockaddrUnix{Name: vfs.Link(0, dir) + "/" + name})
+			// Programs pass on what getsockname says, so prefer a name that others can use.
+			address := op.RealPath(&p[0])
+			if len(address) >= len(unix.RawSockaddrUnix{}.Path) {
+				address = vfs.Link(0, dir) + "/" + name
+			}
+			return unix.Bind(socket, &unix.SockaddrUnix{Name: address})
 		})
 	}, path)
 }

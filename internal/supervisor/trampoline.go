@@ -55,6 +55,9 @@ func (t *trap) proceed(p vfs.Path, img image, c observe.Command) (int64, error) 
 	if t.recording != nil {
 		t.record(c, img)
 	}
+	if img.setID && img.program.number != 0 {
+		t.s.note(p.Name + " runs without its set-user-ID bit, as a promoted program always does")
+	}
 	file, args, name := p.Name, c.Args, ""
 	if !img.native {
 		file, name = img.real, path.Base(p.Name)

@@ -235,6 +235,14 @@ func (op *Op) Name(p *Place) string {
 	return p.Path
 }
 
+// RealPath returns where the kernel has, or would have, the name p.
+func (op *Op) RealPath(p *Place) string {
+	if !p.Virtual() {
+		return p.Path
+	}
+	return op.fs.Volume.Root() + "/" + volume.Dir + "/" + op.tx.ShadowIn(p.Dir, p.Name).Path
+}
+
 func (op *Op) inodeName(id manifest.ID) string {
 	area, rel, ok := op.tx.Path(id)
 	root := resolve.VirtualRoot

@@ -124,7 +124,12 @@ func (op *Op) Rmdir(p *Place) error {
 	if err := op.mustBeEmpty(p); err != nil {
 		return err
 	}
-	return op.tx.Remove(p.Dir, p.Name)
+	err := op.tx.Remove(p.Dir, p.Name)
+	if errors.Is(err, unix.ENOTEMPTY) {
+		// The kernel put something there, such as a core dump. Let it be seen.
+		return cmp.Or(op.tx.Adopt(p.Inode), err)
+	}
+	return err
 }
 
 // Rename is renameat2(2). It also moves files between plain and virtual.

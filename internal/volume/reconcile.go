@@ -16,6 +16,9 @@ import (
 // finds there, and lets go of those that are gone.
 func (v *Volume) Rescan() error { return v.Do((*Tx).reconcile) }
 
+// Adopt enters what a directory holds in the shadow alone into the manifest.
+func (tx *Tx) Adopt(dir manifest.ID) error { return newScan(tx).directory(dir, tx.Shadow(dir)) }
+
 type name struct {
 	dir  manifest.ID
 	name string
