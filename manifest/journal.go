@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/binary"
 	"errors"
@@ -55,27 +56,46 @@ func (j Journal) Append(size int64, c Change) (int64, error) {
 
 // Read returns the journal's intact changes, and the size that they fill.
 func (j Journal) Read() (changes []Change, size int64, err error) {
-	data, err := io.ReadAll(io.NewSectionReader(j.File, 0, math.MaxInt64))
-	if err != nil || len(data) < headerSize || !bytes.HasPrefix(data, []byte(journalMagic)) {
+	return j.ReadPart(0, math.MaxInt64)
+}
+
+// ReadPart returns the intact changes that begin within limit bytes of offset,
+// which is 0 or the end of an earlier part, and the end of this part.
+func (j Journal) ReadPart(offset, limit int64) (changes []Change, end int64, err error) {
+	info, err := j.File.Stat()
+	if err != nil || info.Size() < max(offset, headerSize) {
 		return nil, 0, err
 	}
-	if version := binary.LittleEndian.Uint32(data[len(journalMagic):]); version > formatVersion {
-		return nil, 0, errcode.Newer(j.File.Name(), int(version), formatVersion)
+	r := bufio.NewReaderSize(io.NewSectionReader(j.File, offset, info.Size()-offset), 64<<10)
+	var head [max(headerSize, frameHead)]byte
+	if end = offset; offset == 0 {
+		if _, err := io.ReadFull(r, head[:headerSize]); err != nil || !bytes.HasPrefix(head[:], []byte(journalMagic)) {
+			return nil, 0, err
+		}
+		if version := binary.LittleEndian.Uint32(head[len(journalMagic):]); version > formatVersion {
+			return nil, 0, errcode.Newer(j.File.Name(), int(version), formatVersion)
+		}
+		end = headerSize
 	}
-	rest := data[headerSize:]
-	for len(rest) >= frameHead {
-		length := int(binary.LittleEndian.Uint32(rest))
-		if length < 8 || length > len(rest)-frameHead {
+	for end-offset < limit && end+frameHead <= info.Size() {
+		if _, err := io.ReadFull(r, head[:frameHead]); err != nil {
+			return nil, 0, err
+		}
+		length := int64(binary.LittleEndian.Uint32(head[:]))
+		if length < 8 || end+frameHead+length > info.Size() {
 			break
 		}
-		body := rest[frameHead : frameHead+length]
-		if crc32.ChecksumIEEE(body) != binary.LittleEndian.Uint32(rest[4:]) {
+		body := make([]byte, length)
+		if _, err := io.ReadFull(r, body); err != nil {
+			return nil, 0, err
+		}
+		if crc32.ChecksumIEEE(body) != binary.LittleEndian.Uint32(head[4:]) {
 			break
 		}
 		c := readChange(wire.NewReader(body[8:]))
 		c.Number = binary.LittleEndian.Uint64(body)
 		changes = append(changes, c)
-		rest = rest[frameHead+length:]
+		end += frameHead + length
 	}
-	return changes, int64(len(data) - len(rest)), nil
+	return changes, end, nil
 }

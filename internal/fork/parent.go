@@ -29,7 +29,7 @@ func (v *virtual) snapshotParent() error {
 	}
 	v.tree, v.bound = tree.NewDraft(v.Store, v.parent.Virtual), tree.NewDraft(v.Store, v.parent.Bound)
 	return vol.Do(func(tx *volume.Tx) error {
-		for _, n := range tx.AllShadowed() {
+		for n := range tx.AllShadowed() {
 			area, rel, ok := tx.Path(n.ID)
 			if !ok || n.Type() != unix.S_IFREG || !volume.LivesInShadow(n) || path.Base(rel) == cargoLock {
 				continue

@@ -6,6 +6,7 @@ package hotcache
 import "C"
 
 import (
+	"iter"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -178,8 +179,10 @@ func (t *Table) Shadowed(ino uint64) (Node, bool) {
 	return t.Node(manifest.ID(s)), true
 }
 
-// AllShadowed returns the inodes that have a name and are in the shadow.
-func (t *Table) AllShadowed() (nodes []Node) {
+// AllShadowed returns the inodes that have a name and are in the shadow. The
+// set is fixed by the call, and each node is read when its turn comes.
+func (t *Table) AllShadowed() iter.Seq[Node] {
+	var ids []manifest.ID
 	for b := t.hot.capacity; b < 2*t.hot.capacity; b++ {
 		if t.buckets[b].first == 0 {
 			continue
@@ -187,12 +190,18 @@ func (t *Table) AllShadowed() (nodes []Node) {
 		for s := t.bucket(b); s != 0; {
 			n := t.inode(s)
 			if n.links > 0 {
-				nodes = append(nodes, t.Node(manifest.ID(s)))
+				ids = append(ids, manifest.ID(s))
 			}
 			s = n.next_shadowed
 		}
 	}
-	return nodes
+	return func(yield func(Node) bool) {
+		for _, id := range ids {
+			if !yield(t.Node(id)) {
+				return
+			}
+		}
+	}
 }
 
 func (m *mapping) asLink(d dentry) manifest.Link {

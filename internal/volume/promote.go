@@ -60,25 +60,39 @@ func (v *Volume) Promote(minIdle time.Duration) (Promotion, error) {
 	if err := filelock.Lock(turn); err != nil {
 		return Promotion{}, err
 	}
-	var files []*candidate
+	// A backlog can be very long, so only one round's candidates exist at a time.
+	type identity struct {
+		id         manifest.ID
+		generation uint32
+	}
+	var backlog []identity
 	err = v.Do(func(tx *Tx) error {
-		files = nil
-		for _, n := range tx.AllShadowed() {
+		backlog = nil
+		for n := range tx.AllShadowed() {
 			if LivesInShadow(n) {
-				files = append(files, &candidate{node: n})
+				backlog = append(backlog, identity{n.ID, n.Generation})
 			}
 		}
 		return nil
 	})
-	for round := range slices.Chunk(files, roundFiles) {
-		if err == nil {
-			err = v.promote(round, minIdle)
-		}
-	}
 	if err != nil {
 		return Promotion{}, err
 	}
 	var p Promotion
+	for round := range slices.Chunk(backlog, roundFiles) {
+		files := make([]*candidate, len(round))
+		for i, f := range round {
+			files[i] = &candidate{node: Node{Inode: manifest.Inode{ID: f.id, Generation: f.generation}}}
+		}
+		if err := v.promote(files, minIdle); err != nil {
+			return Promotion{}, err
+		}
+		p.count(files)
+	}
+	return p, v.Checkpoint()
+}
+
+func (p *Promotion) count(files []*candidate) {
 	for _, c := range files {
 		switch {
 		case c.err == nil:
@@ -89,7 +103,6 @@ func (v *Volume) Promote(minIdle time.Duration) (Promotion, error) {
 			p.Kept++
 		}
 	}
-	return p, v.Checkpoint()
 }
 
 func (v *Volume) promote(files []*candidate, minIdle time.Duration) error {

@@ -2,6 +2,7 @@ package volume
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"slices"
@@ -83,27 +84,38 @@ func firstChange(s Snapshot) manifest.Change {
 // Checkpoint makes every change so far durable, by folding the journal into
 // the manifest. Builds go on meanwhile.
 func (v *Volume) Checkpoint() error {
-	var changes []manifest.Change
-	read := func(tx *Tx) (err error) {
-		if changes = nil; tx.JournalSize() > 0 {
-			changes, _, err = v.journal.Read()
+	var goal uint64
+	err := v.Do(func(tx *Tx) error {
+		goal = tx.LastChange()
+		return nil
+	})
+	var c journalCursor
+	for err == nil && c.last < goal {
+		var part []manifest.Change
+		err = v.Do(func(tx *Tx) (err error) {
+			part, err = c.next(tx)
+			return err
+		})
+		if err != nil || len(part) == 0 {
+			return err
 		}
-		return err
+		err = v.fold(part)
 	}
-	if err := v.Do(read); err != nil || len(changes) == 0 {
-		return err
-	}
-	if err := v.fold(changes); err != nil {
+	if err != nil {
 		return err
 	}
 	return v.Do(func(tx *Tx) error {
-		if tx.LastChange() != changes[len(changes)-1].Number {
-			// Under constant change, catch up with the lock held now and then.
-			const journalLimit = 4 << 20
-			if tx.JournalSize() < journalLimit {
-				return nil
+		// Under constant change, catch up with the lock held now and then.
+		const journalLimit = 4 << 20
+		if tx.LastChange() != c.last && tx.JournalSize() < journalLimit {
+			return nil
+		}
+		for tx.LastChange() != c.last {
+			part, err := c.next(tx)
+			if err != nil || len(part) == 0 {
+				return err
 			}
-			if err := errors.Join(read(tx), v.fold(changes)); err != nil {
+			if err := v.fold(part); err != nil {
 				return err
 			}
 		}
@@ -113,6 +125,31 @@ func (v *Volume) Checkpoint() error {
 		tx.EmptyJournal()
 		return v.journal.File.Truncate(0)
 	})
+}
+
+// journalCursor reads the journal in parts, which bounds the memory and the time
+// with the lock that a long one takes.
+type journalCursor struct {
+	offset int64
+	last   uint64 // the number of the last change read
+}
+
+func (c *journalCursor) next(tx *Tx) ([]manifest.Change, error) {
+	const partSize = 1 << 20
+	if tx.JournalSize() == 0 {
+		return nil, nil
+	}
+	part, end, err := tx.v.journal.ReadPart(c.offset, partSize)
+	if err == nil && c.offset > 0 && (len(part) == 0 || part[0].Number != c.last+1) {
+		part, end, err = tx.v.journal.ReadPart(0, partSize) // somebody else has emptied it
+		if len(part) > 0 && part[0].Number <= c.last {
+			return nil, fmt.Errorf("%s is cut short; run the command again", tx.v.path(journalFile))
+		}
+	}
+	if len(part) > 0 {
+		c.offset, c.last = end, part[len(part)-1].Number
+	}
+	return part, err
 }
 
 func (v *Volume) fold(changes []manifest.Change) error {

@@ -69,8 +69,8 @@ func (tx *Tx) reconcile() error {
 			tx.drop(id)
 		}
 	}
-	for _, n := range tx.AllShadowed() {
-		if err := s.settle(tx.Node(n.ID)); err != nil {
+	for n := range tx.AllShadowed() {
+		if err := s.settle(n); err != nil {
 			return err
 		}
 	}
@@ -79,7 +79,7 @@ func (tx *Tx) reconcile() error {
 
 // distrustInodeNumbers prepares for a shadow that is a copy of the one on record.
 func (s *scan) distrustInodeNumbers() {
-	for _, n := range s.AllShadowed() {
+	for n := range s.AllShadowed() {
 		n.ShadowIno = ^uint64(n.ID)
 		s.Put(n.Inode)
 	}

@@ -5,7 +5,6 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -91,7 +90,9 @@ func (v *Volume) capture(walk func(*capture) error) error {
 	// get the idle ones out first.
 	var dirty bool
 	err := v.Do(func(tx *Tx) error {
-		dirty = slices.ContainsFunc(tx.AllShadowed(), LivesInShadow)
+		for n := range tx.AllShadowed() {
+			dirty = dirty || LivesInShadow(n)
+		}
 		return nil
 	})
 	if err == nil && dirty {
