@@ -141,6 +141,7 @@ func (x *exchange) adopt(c sharedCommit) error {
 	if err != nil {
 		return fmt.Errorf("the remote's commit @%s: %w", c.ID, err)
 	}
+	x.pin(x.source.Path, c.Content.State)
 	if err := x.book.AddCommit(c.ID, records.Commit{
 		Message: c.Message, Branch: c.Content.Branch, Author: c.Content.Author, Time: c.Time, Workspace: c.Content.Workspace,
 	}); err != nil {
@@ -224,7 +225,7 @@ func (x *exchange) unpublish(branch string, dropped []catalog.CommitID, common c
 			next.State, err = x.localize(c.State, ws.Path)
 		}
 		if err == nil {
-			err = next.write(ws.Path)
+			err = x.setBase(ws.Path, next)
 		}
 		if s.close(); err != nil {
 			return err

@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/vrift/vrift/cas"
@@ -61,6 +62,7 @@ type Cache struct {
 	env         *environ.Policy
 	claims      footprint.Claims
 	shared      shared
+	loader      atomic.Pointer[libraryTable] // as last read
 
 	// open sets up what follows, so that a run without a cacheable command does not pay for it.
 	open   func() bool

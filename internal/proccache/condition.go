@@ -18,19 +18,24 @@ import (
 
 // The names of conditions.
 const (
-	onVariable  = "$"         // before a pattern of variables that are not in the key
-	onCPU       = "cpu"       // the processor's model and features
-	onStreams   = "streams"   // whether the output streams are merged or closed
-	onDisplay   = "display"   // whether they are terminals, and how wide
-	onStdin     = "stdin"     // what kind of thing standard input is
-	onDirectory = "directory" // for a query that has used its directory after all
-	onProgram   = "which "    // before a name that is looked for on PATH
-	onWidth     = "width "    // before a number of columns beyond which the width of /dev/tty makes no difference
+	onVariable  = "$"          // before a pattern of variables that are not in the key
+	onCPU       = "cpu"        // the processor's model and features
+	onStreams   = "streams"    // whether the output streams are merged or closed
+	onDisplay   = "display"    // whether they are terminals, and how wide
+	onStdin     = "stdin"      // what kind of thing standard input is
+	onDirectory = "directory"  // for a query that has used its directory after all
+	onProgram   = "which "     // before a name that is looked for on PATH
+	onLibraries = "libraries " // before names that the dynamic loader may have looked up
+	onWidth     = "width "     // before a number of columns beyond which the width of /dev/tty makes no difference
 )
 
 // condition returns a condition with today's value. The key salts the hash.
 func (j *job) condition(name string) entry.Condition {
-	sum := cas.Sum(fmt.Append(slices.Clone(j.key[:]), j.conditionValue(name)))
+	return j.conditionOf(name, j.conditionValue(name))
+}
+
+func (j *job) conditionOf(name string, value any) entry.Condition {
+	sum := cas.Sum(fmt.Append(slices.Clone(j.key[:]), value))
 	return entry.Condition{Name: name, Hash: entry.Hash(sum[:])}
 }
 
@@ -49,6 +54,9 @@ func (j *job) conditionValue(name string) any {
 	}
 	if program, ok := strings.CutPrefix(name, onProgram); ok {
 		return strings.Join(j.which(program), ":")
+	}
+	if names, ok := strings.CutPrefix(name, onLibraries); ok {
+		return j.libraries().describe(names)
 	}
 	if columns, ok := strings.CutPrefix(name, onWidth); ok {
 		enough, _ := strconv.Atoi(columns)
@@ -69,6 +77,9 @@ func describeCondition(name string) runlog.Cause {
 		onVariable + environ.All: "a variable that is left out of the key differs, and it may read any",
 		onDirectory:              "the directory differs",
 	}[name]
+	if strings.HasPrefix(name, onLibraries) {
+		return *runlog.Because(runlog.InputChanged, "%s leads to other libraries", loaderCache)
+	}
 	if strings.HasPrefix(name, onWidth) {
 		what = "the terminal's width differs"
 	}

@@ -108,6 +108,12 @@ func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.En
 	for _, name := range slices.Concat(r.variables(e), r.settings(e, effects)) {
 		e.Conditions = append(e.Conditions, r.condition(name))
 	}
+	if r.tool.Known() && !r.scripted {
+		table := r.libraries()
+		if names := table.narrow(e); names != "" {
+			e.Conditions = append(e.Conditions, r.conditionOf(onLibraries+names, table.describe(names)))
+		}
+	}
 	for _, name := range slices.Sorted(maps.Keys(r.sought)) {
 		if e.Conditions = append(e.Conditions, r.sought[name]); r.sought[name] != r.condition(onProgram+name) {
 			return nil, runlog.Because(runlog.Raced, "%s came or went on PATH during the run", name)
