@@ -25,8 +25,9 @@ type recording struct {
 	unlisted bool
 	foreign  string // PWD, if that is not the command's directory
 
-	launched atomic.Bool // whether the command itself has been executed
-	usedDir  atomic.Bool // whether it has used a path in its directory
+	launched atomic.Bool  // whether the command itself has been executed
+	seeding  atomic.Int64 // the latest process that may read /dev/urandom
+	usedDir  atomic.Bool  // whether it has used a path in its directory
 
 	state     sync.Mutex
 	unshimmed map[int]bool               // the processes whose program has not loaded the shim
@@ -107,6 +108,9 @@ func (r *recording) Access(a observe.Access) {
 	if environ.IsShim(a.Path) && a.Op == observe.Open || a.Op == observe.Stat && a.Path == r.foreign || r.inVain(a) {
 		return
 	}
+	if a.Path == "/dev/urandom" && r.seeding.Load() == int64(a.PID) {
+		return
+	}
 	if name, missing := r.searchesProgram(a); name != "" {
 		if r.seek(name); missing {
 			return
@@ -147,6 +151,9 @@ func (r *recording) Exec(c observe.Command) {
 		r.seek(name)
 	}
 	r.launched.Store(true)
+	if slices.ContainsFunc(c.Loads, profile.SeedsItself) {
+		r.seeding.Store(int64(c.PID))
+	}
 	args := r.expand(c.Args, c.Dir, 0)
 	r.state.Lock()
 	defer r.state.Unlock()

@@ -49,7 +49,9 @@ type Profile struct {
 // Option is an option with a prefixed value, such as "-C incremental=DIR".
 type Option struct{ Flag, Prefix string }
 
-const cVerdicts = `(?m)^\S+:\d+:\d+: (error: |fatal error: .*(No such file or directory|file not found)$)|: undefined reference to |: cannot find -l\S+(: No such file or directory)?$`
+const cVerdicts = `(?m)^\S+:\d+:\d+: (error: |fatal error: .*(No such file or directory|file not found)$)` +
+	`|: undefined reference to |: cannot find -l\S+(: No such file or directory)?$` +
+	`|: error: (unrecognized command.line option|unknown (argument|warning option)) `
 
 var cSources = []string{".c", ".cc", ".cpp", ".cxx", ".c++", ".C", ".m", ".mm", ".i", ".ii", ".s", ".S", ".sx", ".asm"}
 
@@ -129,6 +131,10 @@ func Dispatcher(file string) bool { return slices.Contains(dispatchers, path.Bas
 // PeeksAtOutput reports whether the program at file opens its old output, just
 // so that the kernel frees it in the background after the unlink.
 func PeeksAtOutput(file string) bool { return strings.HasSuffix(tool(path.Base(file)), "lld") }
+
+// SeedsItself reports whether the program at file reads /dev/urandom whenever it
+// starts, where other runtimes call getrandom.
+func SeedsItself(file string) bool { return strings.HasPrefix(path.Base(file), "perl") }
 
 // tool strips what surrounds a tool's name: x86_64-linux-gnu-gcc-ar-12 is "ar".
 func tool(name string) string {
