@@ -64,9 +64,7 @@ func forgeEntry(ts *testscript.TestScript, _ bool, args []string) {
 		}
 	}
 	e.Inputs = append(e.Inputs, dirs...)
-	digest, err := store.Put(e.Encode())
-	ts.Check(err)
-	_, err = d.Share(context.Background(), digest)
+	_, err := d.Share(context.Background(), e)
 	ts.Check(err)
 }
 

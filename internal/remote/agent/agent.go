@@ -38,12 +38,15 @@ func Serve(socket io.ReadWriter) error {
 	if hello.Group != 0 {
 		_ = unix.Setpgid(0, hello.Group) // refused across sessions, where no Ctrl-C would come either
 	}
+	a := &agent{settings: hello.Settings}
+	openErr := a.open(ctx, hello)
+	if openErr == nil {
+		defer a.sharer.scout.wait()
+	}
 	var calls sync.WaitGroup
 	defer calls.Wait() // for them to remove their temporary files
 	defer stop()
 
-	a := &agent{settings: hello.Settings}
-	openErr := a.open(ctx, hello)
 	var sending sync.Mutex
 	for {
 		var call remote.Call
@@ -81,7 +84,7 @@ func (a *agent) open(ctx context.Context, hello remote.Hello) error {
 		return err
 	}
 	if a.depot, err = depot.New(server, store); err == nil {
-		a.sharer = newSharer(ctx, a.settings, server, a.depot)
+		a.sharer = newSharer(ctx, a.settings, server, a.depot, store)
 	}
 	return err
 }

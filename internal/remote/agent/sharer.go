@@ -31,6 +31,8 @@ type sharer struct {
 	settings remote.Settings
 	server   *transport.Server
 	depot    *depot.Depot
+	store    *cas.Store
+	scout    *scout
 	turns    chan struct{}
 
 	mu                sync.Mutex
@@ -42,8 +44,11 @@ type sharer struct {
 	idle              chan struct{} // closed when pending falls to zero
 }
 
-func newSharer(ctx context.Context, s remote.Settings, server *transport.Server, d *depot.Depot) *sharer {
-	return &sharer{ctx: ctx, settings: s, server: server, depot: d, turns: make(chan struct{}, sharers), offered: map[cas.Digest]bool{}}
+func newSharer(ctx context.Context, s remote.Settings, server *transport.Server, d *depot.Depot, store *cas.Store) *sharer {
+	return &sharer{
+		ctx: ctx, settings: s, server: server, depot: d, store: store, scout: newScout(ctx, d, s.Timeout),
+		turns: make(chan struct{}, sharers), offered: map[cas.Digest]bool{},
+	}
 }
 
 // complain keeps the first trouble, and rests the given activities. Call it with mu held.
@@ -59,7 +64,7 @@ func (s *sharer) complain(err error, activities ...*time.Time) {
 var errResting = errors.New("not in use")
 
 // await runs a request that a process of the build waits for.
-func (s *sharer) await(limit, worth time.Duration, request func(context.Context) error) error {
+func (s *sharer) await(limit, saves time.Duration, request func(context.Context) error) error {
 	began := time.Now()
 	s.mu.Lock()
 	if began.Before(s.noReads) {
@@ -76,12 +81,12 @@ func (s *sharer) await(limit, worth time.Duration, request func(context.Context)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.budget.leave(time.Since(began)); err == nil {
-		s.budget.earn(worth)
+		s.budget.earn(saves)
 	}
-	late := err != nil && ctx.Err() != nil
+	late := err != nil && (ctx.Err() != nil || errors.Is(err, context.DeadlineExceeded))
 	switch code := errcode.Of(err); {
 	case err == nil || code == errcode.NotFound: // outputs may have been evicted
-	case late && s.server.Answered().Before(began):
+	case late && time.Since(s.server.Answered()) >= s.settings.Timeout:
 		s.complain(fmt.Errorf("no answer within %v", limit.Round(time.Millisecond)), &s.noReads, &s.noWrites)
 	case late: // it is alive, so the budget decides
 	case code == remote.Unavailable || code == remote.Denied:
@@ -98,11 +103,13 @@ func (s *sharer) await(limit, worth time.Duration, request func(context.Context)
 
 func (s *sharer) lookUp(key cas.Digest) (candidates []remote.Candidate) {
 	_ = s.await(s.settings.Timeout, 0, func(ctx context.Context) (err error) {
-		candidates, err = s.depot.Entries(ctx, key)
+		candidates, err = s.scout.entries(ctx, key)
 		return err
 	})
 	return candidates
 }
+
+func worth(e *entry.Entry) time.Duration { return min(max(e.Duration, 0), maxWorth) }
 
 // adopt gives up once running the command would have been quicker.
 func (s *sharer) adopt(c remote.Candidate) error {
@@ -110,8 +117,7 @@ func (s *sharer) adopt(c remote.Candidate) error {
 	if e == nil {
 		return errors.New("not an entry")
 	}
-	worth := min(max(e.Duration, 0), maxWorth)
-	err := s.await(s.settings.Timeout+worth, worth, func(ctx context.Context) error { return s.depot.Adopt(ctx, c, e) })
+	err := s.await(s.settings.Timeout+worth(e), worth(e), func(ctx context.Context) error { return s.scout.adopt(ctx, c, e) })
 	if err == nil {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -160,7 +166,16 @@ func (s *sharer) share(d cas.Digest) (bool, error) {
 	if resting {
 		return false, errResting
 	}
-	return s.depot.Share(s.ctx, d)
+	data, _ := s.store.ReadAll(d)
+	e := entry.Decode(data)
+	if e == nil { // as after a gc
+		return false, nil
+	}
+	uploaded, err := s.depot.Share(s.ctx, e)
+	if uploaded {
+		s.scout.noteUpload(cas.Digest(e.Key))
+	}
+	return uploaded, err
 }
 
 // flush waits for the uploads while the remote keeps answering.
@@ -188,6 +203,9 @@ func (s *sharer) flush() (uploaded int, trouble error) {
 		case <-time.After(20 * time.Millisecond):
 		}
 		s.mu.Lock()
+	}
+	if s.uploaded > 0 && time.Now().After(s.noWrites) {
+		s.scout.leaveTrails()
 	}
 	return s.uploaded, s.trouble
 }

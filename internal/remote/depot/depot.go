@@ -14,6 +14,7 @@
 //
 //	object DIGEST   size, then the content if that is at most inlineSize, else chunks
 //	entries KEY     (string(entry) n (digest:32 chunks)…)…   the newest first
+//	trail KEY       key:32…   those that a run looked up next
 //	document NAME   any bytes
 //	chunks        = n (sha256:32 size)…
 //

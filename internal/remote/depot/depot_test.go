@@ -123,7 +123,7 @@ func TestANewerRecordIsRefusedAndKept(t *testing.T) {
 	d, e := machine(t, url), &entry.Entry{Key: entry.Key{1}}
 	path, newer := recordPath(entriesName(cas.Digest(e.Key))), encodeResult([]byte(magic+"\x02"), nil)
 	must(0, d.server.Put(t.Context(), path, newer, transport.Condition{}))
-	if _, err := d.Share(t.Context(), d.add(e.Encode()).Digest); errcode.Of(err) != errcode.NewerFormat {
+	if _, err := d.Share(t.Context(), e); errcode.Of(err) != errcode.NewerFormat {
 		t.Errorf("got %v", err)
 	}
 	if kept, _, _ := d.server.Get(t.Context(), path, maxRecord); !bytes.Equal(kept, newer) {
@@ -136,7 +136,7 @@ func TestAKeyKeepsItsNewestEntries(t *testing.T) {
 	d, key := machine(t, url), entry.Key{1}
 	share := func(size int64, duration time.Duration) bool {
 		e := entry.Entry{Key: key, Duration: duration, Inputs: []entry.Input{{Path: "/a.h", Answer: entry.Answer{Size: size}}}}
-		return must(d.Share(t.Context(), d.add(e.Encode()).Digest))
+		return must(d.Share(t.Context(), &e))
 	}
 	for size := range int64(entry.MaxEntries + 2) {
 		share(size, 0)

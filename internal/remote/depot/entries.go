@@ -81,13 +81,12 @@ func (d *Depot) Adopt(ctx context.Context, c remote.Candidate, e *entry.Entry) e
 	return batch.Commit()
 }
 
-// Share uploads a stored entry with its outputs, and reports whether the remote
+// Share uploads an entry with its stored outputs, and reports whether the remote
 // lacked it. Of two machines that add to one key at once, one may lose its
 // entry, which costs a miss.
-func (d *Depot) Share(ctx context.Context, digest cas.Digest) (bool, error) {
-	data, _ := d.store.ReadAll(digest)
-	e := entry.Decode(data)
-	if e == nil || len(data) > maxEntry {
+func (d *Depot) Share(ctx context.Context, e *entry.Entry) (bool, error) {
+	data := e.Encode()
+	if len(data) > maxEntry {
 		return false, nil
 	}
 	key := cas.Digest(e.Key)

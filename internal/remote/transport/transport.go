@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -16,8 +17,8 @@ import (
 	"github.com/vrift/vrift/internal/remote"
 )
 
-// Downloads and Uploads are the numbers of requests that run at once. Each kind
-// has its own, so that a build's look-ups never queue behind its uploads.
+// The numbers of requests that run at once. Records and blobs each get Downloads,
+// so that a build's look-ups never queue behind bulk.
 const (
 	Downloads = 48
 	Uploads   = 16
@@ -40,10 +41,10 @@ type protocol interface {
 
 // Server is a remote's files. It is safe for concurrent use.
 type Server struct {
-	protocol      protocol
-	limit         time.Duration // for one request
-	reads, writes chan struct{}
-	answered      atomic.Pointer[time.Time]
+	protocol               protocol
+	limit                  time.Duration // for one request
+	records, blobs, writes chan struct{}
+	answered               atomic.Pointer[time.Time]
 }
 
 // Open prepares the use of a remote, without contacting it.
@@ -54,10 +55,13 @@ func Open(s remote.Settings) (*Server, error) {
 	}
 	pool := &http.Transport{
 		Proxy: http.ProxyFromEnvironment, DialContext: (&net.Dialer{Timeout: 5 * s.Timeout}).DialContext, ForceAttemptHTTP2: true,
-		MaxIdleConnsPerHost: Downloads + Uploads, IdleConnTimeout: time.Minute,
+		MaxIdleConnsPerHost: 2*Downloads + Uploads, IdleConnTimeout: time.Minute,
 		DisableCompression: true, MaxResponseHeaderBytes: 256 << 10, WriteBufferSize: 64 << 10,
 	}
-	server := &Server{limit: 20 * s.Timeout, reads: make(chan struct{}, Downloads), writes: make(chan struct{}, Uploads)}
+	server := &Server{
+		limit:   20 * s.Timeout,
+		records: make(chan struct{}, Downloads), blobs: make(chan struct{}, Downloads), writes: make(chan struct{}, Uploads),
+	}
 	server.answered.Store(&time.Time{})
 	if u.Scheme == "s3" {
 		server.protocol, err = newS3(u, s, pool)
@@ -78,7 +82,11 @@ func (s *Server) Secrets() []string {
 
 // Get returns a file of at most limit bytes, and its version.
 func (s *Server) Get(ctx context.Context, name string, limit int64) (data []byte, version string, err error) {
-	err = s.try(ctx, s.reads, attempts, func(ctx context.Context) (err error) {
+	slots := s.records
+	if strings.HasPrefix(name, "cas/") {
+		slots = s.blobs
+	}
+	err = s.try(ctx, slots, attempts, func(ctx context.Context) (err error) {
 		var body io.ReadCloser
 		if body, version, err = s.protocol.get(ctx, name); err != nil {
 			return err
@@ -94,7 +102,7 @@ func (s *Server) Get(ctx context.Context, name string, limit int64) (data []byte
 
 // Has reports whether a file exists.
 func (s *Server) Has(ctx context.Context, name string) (bool, error) {
-	err := s.try(ctx, s.reads, attempts, func(ctx context.Context) error { return s.protocol.head(ctx, name) })
+	err := s.try(ctx, s.records, attempts, func(ctx context.Context) error { return s.protocol.head(ctx, name) })
 	if errcode.Of(err) == errcode.NotFound {
 		return false, nil
 	}
