@@ -7,6 +7,7 @@ import "C"
 
 import (
 	"iter"
+	"slices"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -195,6 +196,7 @@ func (t *Table) AllShadowed() iter.Seq[Node] {
 			s = n.next_shadowed
 		}
 	}
+	slices.Sort(ids) // as in the manifest, so that a batch of them changes few pages
 	return func(yield func(Node) bool) {
 		for _, id := range ids {
 			if !yield(t.Node(id)) {
