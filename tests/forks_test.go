@@ -137,9 +137,9 @@ func TestCLibrary(t *testing.T) {
 		}
 	}
 	box.Run("vrift", "run", "--stable", caller, `{"op":"create","from":"`+storage+`/a","name":"b"}`)
-	inRun := box.Command("vrift", "run", "--stable", caller, `{"op":"create","name":"c"}`)
+	inRun := box.Command("vrift", "run", "--stable", caller, `{"op":"create","name":"c"}`, "big/1")
 	inRun.Dir = storage + "/b"
-	if got, err := inRun.Output(); !strings.Contains(string(got), `"bindings":["big"]`) {
+	if got, err := inRun.Output(); err != nil || !strings.Contains(string(got), `"bindings":["big"]`) {
 		t.Errorf("within a run, create gave %s, %v", got, err)
 	}
 	if got := box.Run(caller); !strings.Contains(got, `"code":"usage"`) {

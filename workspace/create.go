@@ -8,6 +8,7 @@ import (
 	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/fork"
 	"github.com/vrift/vrift/internal/gitrepo"
+	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/pins"
 	"github.com/vrift/vrift/internal/progress"
 	"github.com/vrift/vrift/internal/registry"
@@ -42,6 +43,7 @@ type Fork struct {
 // and its build outputs, and runs the postcreate hooks. If a hook fails, the
 // fork stays, and is returned along with an error of the code "hook_failed".
 func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
+	defer inside.Leave()()
 	parent, err := m.resolve(o.From)
 	if err != nil {
 		return Fork{}, err

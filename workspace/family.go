@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/registry"
 )
 
@@ -16,6 +17,7 @@ type Node struct {
 // Tree returns the whole provenance tree that dir's workspace is part of,
 // starting at its source root.
 func (m *Manager) Tree(dir string) (Node, error) {
+	defer inside.Leave()()
 	rec, err := m.resolve(dir)
 	if err == nil {
 		rec, err = m.registry.Root(rec)

@@ -1,6 +1,9 @@
 package workspace
 
-import "github.com/vrift/vrift/internal/pins"
+import (
+	"github.com/vrift/vrift/internal/inside"
+	"github.com/vrift/vrift/internal/pins"
+)
 
 // GCOptions are the arguments of GC.
 type GCOptions struct {
@@ -18,9 +21,10 @@ type Collection struct {
 
 // GC empties the trash for good, and forgets the workspaces that were deleted
 // by other means, except those with a descendant that still exists, and those
-// whose file system is not mounted. After an
-// error, the result still lists what was done.
+// whose file system is not mounted. After an error, the result still lists what
+// was done.
 func (m *Manager) GC(o GCOptions) (Collection, error) {
+	defer inside.Leave()()
 	store, err := m.home.Store()
 	if err != nil {
 		return Collection{}, err

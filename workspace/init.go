@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/vrift/vrift/internal/gitrepo"
+	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/rehome"
 )
@@ -28,6 +29,7 @@ type InitOptions struct {
 // root of Dir's Git work tree, or else Dir. It restores a missing marker, and
 // registers a moved or copied workspace again.
 func (m *Manager) Init(o InitOptions) (Registration, error) {
+	defer inside.Leave()()
 	dir, err := realDir(o.Dir)
 	if err != nil {
 		return Registration{}, err
@@ -38,6 +40,7 @@ func (m *Manager) Init(o InitOptions) (Registration, error) {
 // Ensure is Init for callers that run often and unasked. A workspace that is
 // in order costs a few reads, and another user's is not taken over.
 func (m *Manager) Ensure(dir string) (Registration, error) {
+	defer inside.Leave()()
 	dir, err := realDir(dir)
 	if err != nil {
 		return Registration{}, err

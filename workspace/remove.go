@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/unsaved"
 )
@@ -38,6 +39,7 @@ type Removal struct {
 // Remove moves a workspace and its descendants to the trash, all or none.
 // They can be restored until GC.
 func (m *Manager) Remove(ctx context.Context, o RemoveOptions) (Removal, error) {
+	defer inside.Leave()()
 	top, err := m.resolve(o.Dir)
 	if err != nil {
 		return Removal{}, err
@@ -91,6 +93,7 @@ func (m *Manager) warnOfUnsaved(ctx context.Context, item registry.Trashed, surv
 
 // Trash returns every workspace that can be restored, oldest removal first.
 func (m *Manager) Trash() ([]Trashed, error) {
+	defer inside.Leave()()
 	items, err := m.registry.Trash()
 	return publishedTrash(items), err
 }
@@ -108,6 +111,7 @@ func publishedTrash(items []registry.Trashed) []Trashed {
 // former path, its path in the trash, or its name if no other project has a
 // trashed workspace of that name. Of several with one path, the latest is taken.
 func (m *Manager) Restore(which string) ([]Workspace, error) {
+	defer inside.Leave()()
 	items, err := m.registry.Trash()
 	if err != nil {
 		return nil, err

@@ -3,6 +3,9 @@
 // A workspace is a directory with a .rift marker and a row in the user's
 // registry. Every method that takes a directory acts on the nearest workspace
 // at or above it; an empty one means the current directory.
+//
+// In a program that was started by `vrift run`, the whole process sees the real
+// disk, without /vrift and bindings, for as long as a method is running.
 package workspace
 
 import (
@@ -58,6 +61,7 @@ func ErrorCode(err error) string { return string(errcode.Of(err)) }
 // Resolve returns the workspace that dir belongs to. It changes nothing, and
 // fails if the nearest marker and the registry disagree.
 func (m *Manager) Resolve(dir string) (Workspace, error) {
+	defer inside.Leave()()
 	rec, err := m.resolve(dir)
 	return Workspace(rec), err
 }
@@ -72,6 +76,7 @@ func (m *Manager) resolve(dir string) (registry.Record, error) {
 
 // List returns the workspaces forked directly from dir's, oldest first.
 func (m *Manager) List(dir string) ([]Workspace, error) {
+	defer inside.Leave()()
 	rec, err := m.resolve(dir)
 	if err != nil {
 		return nil, err
@@ -82,6 +87,7 @@ func (m *Manager) List(dir string) ([]Workspace, error) {
 // Ancestors returns the parent of dir's workspace, its parent, and so on up to
 // the source root.
 func (m *Manager) Ancestors(dir string) ([]Workspace, error) {
+	defer inside.Leave()()
 	rec, err := m.resolve(dir)
 	if err != nil {
 		return nil, err
