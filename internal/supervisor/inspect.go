@@ -1,7 +1,6 @@
 package supervisor
 
 import (
-	"errors"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -125,7 +124,7 @@ func (t *trap) getcwd() (int64, error) {
 	switch {
 	case native || err != nil:
 		return 0, errNative
-	case name == "" || strings.HasSuffix(name, " (deleted)") && errors.Is(t.lookFails(name), unix.ENOENT):
+	case name == "" || strings.HasSuffix(name, " (deleted)") && t.lookFails(name) != nil:
 		return 0, unix.ENOENT
 	case len(name) >= unix.PathMax:
 		return 0, unix.ENAMETOOLONG

@@ -170,10 +170,10 @@ func (op *Op) locate(reader unsafe.Pointer, path *Path) Place {
 					start.Mirror = op.fs.View.Scaffold(reader, base.path())
 				}
 				return start
-			case start.Virtual() && isDir && base.status.Nlink == 0 && startsWithDots(q.Path):
+			case isDir && base.status.Nlink == 0 && startsWithDots(q.Path):
 				// Only the kernel remembers a removed directory, and its parent.
 				name, rest, _ := strings.Cut(q.Path, "/")
-				base, rewritten, q.Path = newHandle(base.link+"/"+name), true, strings.TrimLeft(rest, "/")
+				base, rewritten, q.Path = newHandle(base.link+"/"+name), start.Rewritten, strings.TrimLeft(rest, "/")
 				continue
 			case start.Virtual():
 				q.Start = start.Inode

@@ -77,7 +77,7 @@ func longPaths() []string {
 		"put 4 "+longest+" O_WRONLY|O_CREAT 0644 17", promote,
 		"get 4 "+longest, "stat 4 "+longest+"/ 0", "stat - $V/"+longest+" 0", "stat 4 $Lx 0",
 		"put 4 "+longest+" O_WRONLY|O_APPEND 0 1", "statx 4 "+longest+" 0",
-		"symlink "+longest+" 4 f", "get 4 f", "rename 4 "+longest+" 4 e 0")
+		"symlink "+longest+" 4 long", "get 4 long", "unlink 4 long", "rename 4 "+longest+" 4 e 0")
 }
 
 func (g *generator) choose(kind string) string {
@@ -98,6 +98,8 @@ func (g *generator) fill(word string) string {
 		return dir + " " + g.spell(dir, g.place(kind))
 	case "=file", "=dir", "=any", "=new":
 		return g.spell("-", g.place(kind[1:]))
+	case "value":
+		return fmt.Sprint("v", g.Uint32()) // ext4 keeps the ctime if the value stays the same
 	case "fd":
 		return g.openSlot(false)
 	case "target":

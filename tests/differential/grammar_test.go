@@ -51,6 +51,7 @@ func parseScript(text string) (steps []step, err error) {
 //	{=file} {=dir} …           the path alone
 //	{fd}                       a slot that is likely to be open
 //	{target}                   a symlink's text
+//	{value}                    an attribute's value
 type rule struct {
 	weight int
 	form   string
@@ -99,8 +100,8 @@ var rules = []rule{
 	{4, "utimens {any} {seconds} {nanoseconds} {nofollow}"},
 	{1, "futimens {fd} {seconds} {nanoseconds}"},
 	{2, "truncate {=file} {size}"},
-	{2, "setxattr {=any} {xattr} {text} {xattrflag}"},
-	{1, "fsetxattr {fd} {xattr} {text} {xattrflag}"},
+	{2, "setxattr {=any} {xattr} {value} {xattrflag}"},
+	{1, "fsetxattr {fd} {xattr} {value} {xattrflag}"},
 	{1, "getxattr {=any} {xattr} {nofollow}"},
 	{1, "fgetxattr {fd} {xattr}"},
 	{1, "listxattr {=any} {nofollow}"},
@@ -144,7 +145,7 @@ var stories = []string{
 	"open 2 - {old} O_RDONLY 0; open 3 - {fresh} O_WRONLY|O_CREAT {mode}; copy 2 3; close 3; get - {fresh}",
 	"open 1 - $V O_TMPFILE|O_RDWR {mode}; write 1 {text}; flink 1 - {fresh}; fstat 1; close 1",
 	"link - {old} - {fresh} 0; promote; put - {fresh} {overwrite} 0 {size}; get - {old}; unlink - {old}; stat - {fresh} 0",
-	"setxattr {old} {xattr} {text} 0; promote; getxattr {old} {xattr} 0; removexattr {old} {xattr}",
+	"setxattr {old} {xattr} {value} 0; promote; getxattr {old} {xattr} 0; removexattr {old} {xattr}",
 	"put - {fresh} O_WRONLY|O_CREAT 0755 17; exec {fresh}; promote; exec {fresh}",
 	"listen {fresh}; promote; connect {fresh}",
 	"mknod - {fresh} S_IFIFO|0644; open 0 - {fresh} O_RDONLY|O_NONBLOCK 0; promote; put - {fresh} O_WRONLY|O_NONBLOCK 0 17; read 0",

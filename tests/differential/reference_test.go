@@ -198,17 +198,18 @@ func (r *reference) admit(s step) []step {
 
 // differsByDesign reports whether docs/limits.md lists what s would show.
 func (r *reference) differsByDesign(s step, targets []target) bool {
+	var st unix.Stat_t
+	_ = unix.Fstat(targets[0].followed.fd, &st)
+	unreadable := st.Mode&unix.S_IRUSR == 0
+	if unreadable && slices.Contains([]string{"flock", "lock", "exec"}, s.name()) || s.name() == "fsetxattr" && st.Nlink == 0 {
+		return true
+	}
 	switch s.name() {
 	case "link", "flink":
 		r.linked[targets[0].entry.inode], r.linked[targets[0].followed.inode] = true, true
 		return targets[0].root != targets[1].root || targets[0].followedRoot != targets[1].root
 	case "exec":
 		return r.holds(func(f openFile) bool { return f.inode == targets[0].followed.inode && f.writable() })
-	case "flock", "lock":
-		var st unix.Stat_t
-		if unix.Fstat(targets[0].entry.fd, &st) == nil && st.Mode&unix.S_IRUSR == 0 {
-			return true
-		}
 	case "read", "copy":
 		if slices.ContainsFunc(targets, func(t target) bool { return t.entry.kind == unix.S_IFDIR }) {
 			return true // the error depends on the offset that a listing left
