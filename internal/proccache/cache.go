@@ -60,6 +60,7 @@ type Cache struct {
 	visibleRoot string
 	requested   []string // names and absolute paths
 	env         *environ.Policy
+	configuring atomic.Bool // whether CMake has been started
 	claims      footprint.Claims
 	shared      shared
 	loader      atomic.Pointer[libraryTable] // as last read
@@ -130,7 +131,12 @@ func absolute(dir, name string) string {
 }
 
 // Wants implements observe.Cache.
-func (c *Cache) Wants(file string) bool { return c.profile(file) != nil }
+func (c *Cache) Wants(file string) bool {
+	if path.Base(file) == "cmake" {
+		c.configuring.Store(true)
+	}
+	return c.profile(file) != nil
+}
 
 // profile returns nil for a program that is not to be cached.
 func (c *Cache) profile(file string) *profile.Profile {
@@ -148,6 +154,9 @@ func (c *Cache) profile(file string) *profile.Profile {
 		if matches, _ := filepath.Match(pattern, name); matches || pattern == name {
 			return &profile.Profile{}
 		}
+	}
+	if c.configuring.Load() && profile.IsPython(file) {
+		return profile.Introspection
 	}
 	return nil
 }

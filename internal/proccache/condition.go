@@ -93,7 +93,7 @@ func describeCondition(name string) runlog.Cause {
 }
 
 func (j *job) displayState() []any {
-	state := []any{j.Terminal[0] && !j.tool.Known(), j.Terminal[1], j.Terminal[2]}
+	state := []any{j.Terminal[0] && j.tool.ReadsStdin(j.args) && !j.tool.Known(), j.Terminal[1], j.Terminal[2]}
 	for _, arg := range j.Args {
 		if j.tool.IsDisplay(arg) {
 			state = append(state, arg)

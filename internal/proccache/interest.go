@@ -117,7 +117,10 @@ func isSystem(file string) bool {
 func (r *recording) searchInput(file string) {
 	name := path.Base(file)
 	library := strings.HasSuffix(name, ".so") || strings.Contains(name, ".so.")
-	if !r.scripted && !library || profile.Toolchain(file) && library {
+	if r.tool.Inert && (library || path.Ext(name) == ".pyc" || path.Ext(name) == ".py") {
+		return
+	}
+	if !r.scripted && !library || library && isToolchainFile(file) {
 		return
 	}
 	f, err := r.opts.View.Open(file)
@@ -132,7 +135,7 @@ func (r *recording) searchInput(file string) {
 		if r.scripted {
 			r.env.Mentions(r.readFile(file), r.asked)
 		}
-	case isSystem(file):
+	case isSystem(file) || r.tool.Inert:
 	case bytes.HasPrefix(head, []byte(elf.ELFMAG)):
 		object, err := elf.NewFile(f)
 		if err != nil {

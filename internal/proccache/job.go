@@ -139,7 +139,7 @@ func (j *job) inspectDescriptors() string {
 	// A tool that is told to read a pipe is about to get all of it. Any other
 	// pipe may stay open for ever, and is hardly worth a wait.
 	patience := 100 * time.Millisecond
-	if !j.tool.Known() {
+	if !j.tool.Known() && !j.tool.Inert {
 		patience = 10 * time.Millisecond
 		fds, _ := j.jobserver()
 		j.others, j.refusal = stdin.InspectOthers(j.PID, fds)

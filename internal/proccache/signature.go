@@ -123,7 +123,9 @@ func optionNames(args []string) string {
 	for _, arg := range args {
 		name, _, valued := strings.Cut(arg, "=")
 		if !valued && !strings.HasPrefix(arg, "-") {
-			name = "…" + path.Ext(name)
+			if name = "…" + path.Ext(name); len(name) > len("….rmeta") {
+				continue
+			}
 		} else if valued {
 			name += "=…"
 		}

@@ -47,7 +47,9 @@ func IsSession(name string) bool {
 }
 
 // Skips reports whether the command should not be cached as a whole.
-func (p *Profile) Skips(args []string) bool { return containsAny(args, p.Skip) }
+func (p *Profile) Skips(args []string) bool {
+	return containsAny(args, p.Skip) || p == Introspection && !Introspects(args)
+}
 
 // queries make any of the tools describe itself, usually without a look at the
 // directory.
@@ -58,7 +60,7 @@ func (p *Profile) IsQuery(args []string) bool { return p.Known() && containsAny(
 
 // ReadsStdin reports whether the command may read its standard input.
 func (p *Profile) ReadsStdin(args []string) bool {
-	return !p.Known() || containsAny(args, p.Stdin) || p.Filter && !slices.ContainsFunc(args, p.IsSource)
+	return !p.Known() && !p.Inert || containsAny(args, p.Stdin) || p.Filter && !slices.ContainsFunc(args, p.IsSource)
 }
 
 // IsSource reports whether the content of the file arg belongs in the key.

@@ -19,6 +19,10 @@ type Profile struct {
 	// Shares is set if instances update common files under a lock of their own.
 	Shares bool
 
+	// Inert is set for an unknown program that is at least known to use no
+	// inherited descriptor, and no variable but through getenv or a script.
+	Inert bool
+
 	// Skip are arguments with which the tool runs other people's programs.
 	Skip []string
 	// Stdin are arguments that make it read standard input. With Filter, it

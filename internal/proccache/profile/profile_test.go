@@ -36,3 +36,16 @@ func TestNative(t *testing.T) {
 		}
 	}
 }
+
+func TestIntrospects(t *testing.T) {
+	for code, want := range map[string]bool{
+		`import sys; sys.stdout.write('.'.join([str(x) for x in sys.version_info[:3]]))`: true,
+		`import sys, time; sys.stdout.write(str(time.time()))`:                           false,
+		`import sys; sys.stdout.write(f'{sys.stdin.read()}')`:                            false,
+		`import sys; sys.stdout.write(str(id(sys)))`:                                     false,
+	} {
+		if Introspects([]string{"-c", code}) != want {
+			t.Errorf("Introspects(%s) is not %v", code, want)
+		}
+	}
+}
