@@ -29,7 +29,7 @@ linters:
             - "**/cas/*.go"
             - "**/manifest/*.go"
             - "**/catalog/*.go"
-            - "**/internal/{crew,durable,errcode,fault,filelock,holds,home,hotcache,memofile,pins,progress,rawfile,tree,usage,volume,wire}/*.go"
+            - "**/internal/{crew,durable,errcode,fault,filelock,holds,home,hotcache,memofile,pins,progress,rawfile,reserve,tree,usage,volume,wire}/*.go"
           allow:
             - github.com/vrift/vrift/cas
             - github.com/vrift/vrift/catalog
@@ -43,6 +43,7 @@ linters:
             - github.com/vrift/vrift/internal/hotcache
             - github.com/vrift/vrift/internal/memofile
             - github.com/vrift/vrift/internal/pins
+            - github.com/vrift/vrift/internal/reserve
             - github.com/vrift/vrift/internal/usage
             - github.com/vrift/vrift/internal/progress
             - github.com/vrift/vrift/internal/rawfile

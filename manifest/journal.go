@@ -12,6 +12,7 @@ import (
 
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/fault"
+	"github.com/vrift/vrift/internal/reserve"
 	"github.com/vrift/vrift/internal/wire"
 )
 
@@ -30,7 +31,11 @@ const (
 
 // Journal is the log of changes that the DB may not hold yet. Its users take
 // turns, and hand its size from one to the next.
-type Journal struct{ File *os.File }
+type Journal struct {
+	File *os.File
+	// Reserve, if set, is spent when the disk is full.
+	Reserve reserve.File
+}
 
 // Append writes c at the end of a journal of the given size, and returns the
 // new size.
@@ -48,7 +53,11 @@ func (j Journal) Append(size int64, c Change) (int64, error) {
 	if err := fault.At("journal.append"); err != nil {
 		return size, err
 	}
-	if _, err := j.File.WriteAt(out, size); err != nil {
+	const step = 8 << 10
+	if err := j.Reserve.Retry(step, func() error {
+		_, err := j.File.WriteAt(out, size)
+		return err
+	}); err != nil {
 		return size, errors.Join(err, j.File.Truncate(size))
 	}
 	return size + int64(len(out)), nil

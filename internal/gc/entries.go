@@ -1,7 +1,10 @@
 package gc
 
 import (
+	"errors"
+
 	"github.com/vrift/vrift/internal/census"
+	"github.com/vrift/vrift/internal/durable"
 	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/holds"
 )
@@ -35,7 +38,13 @@ func (c *collection) markEntries() error {
 			return err
 		}
 	}
-	return nil
+	// No power cut may bring an entry back without its objects.
+	if c.result.Evicted > 0 && !c.DryRun {
+		for _, h := range c.home.Sharing() {
+			err = errors.Join(err, durable.SyncFileSystem(h.Dir))
+		}
+	}
+	return err
 }
 
 func (c *collection) weigh(e census.Entry) (refs []holds.Ref, cost int64, ok bool) {

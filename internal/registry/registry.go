@@ -21,6 +21,7 @@ import (
 
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/fault"
+	"github.com/vrift/vrift/internal/reserve"
 	"github.com/vrift/vrift/internal/tree"
 )
 
@@ -101,6 +102,11 @@ func (r Registry) update(change func(*txn) error) error {
 		return err
 	}
 	defer lock.Close()
+	// SQLite needs room for its log, even to remove a workspace.
+	const room, reserved = 256 << 10, 1 << 20
+	space := reserve.File(filepath.Join(r.dir, "reserve"))
+	space.MakeRoom(room)
+	defer space.Fill(reserved)
 	// Closing the database folds the log and flushes it, which makes a commit
 	// durable without a flush of its own.
 	const settings = "_pragma=busy_timeout(2000)&_pragma=journal_mode(WAL)&_pragma=foreign_keys(ON)" +

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 
@@ -142,20 +143,29 @@ func copyObject(store *cas.Store, d cas.Digest, size int64, dest string, perm ui
 	defer object.Close()
 	syscall.ForkLock.RLock() // a child's copy of the descriptor would cause ETXTBSY
 	defer syscall.ForkLock.RUnlock()
-	f, err := os.CreateTemp(path.Dir(dest), ".vrift-*")
-	if err != nil {
+	// A file without a name leaves nothing behind if this process is killed.
+	f, err := os.OpenFile(path.Dir(dest), os.O_WRONLY|unix.O_TMPFILE, 0o600)
+	named := err != nil
+	if named {
+		if f, err = os.CreateTemp(path.Dir(dest), ".vrift-*"); err != nil {
+			return err
+		}
+		defer os.Remove(f.Name())
+	}
+	defer f.Close()
+	_, err = io.Copy(f, object)
+	if err = errors.Join(err, fault.At("replay.copied"), unix.Fchmod(int(f.Fd()), perm)); err != nil {
 		return err
 	}
-	_, err = io.Copy(f, object)
-	if err = errors.Join(err, fault.At("replay.copied"), unix.Fchmod(int(f.Fd()), perm), f.Close()); err == nil {
-		// Renaming over a file would make ext4 flush the new one first.
-		_ = unix.Unlink(dest)
-		err = unix.Rename(f.Name(), dest)
+	// Renaming over a file would make ext4 flush the new one first.
+	_ = unix.Unlink(dest)
+	if !named {
+		return unix.Linkat(unix.AT_FDCWD, "/proc/self/fd/"+strconv.Itoa(int(f.Fd())), unix.AT_FDCWD, dest, unix.AT_SYMLINK_FOLLOW)
 	}
-	if err != nil {
-		_ = os.Remove(f.Name())
+	if err := f.Close(); err != nil {
+		return err
 	}
-	return err
+	return unix.Rename(f.Name(), dest)
 }
 
 // Mkdir implements observe.View.

@@ -3,7 +3,9 @@ package volume
 import (
 	"bytes"
 	"errors"
+	"io/fs"
 	"os"
+	"path/filepath"
 	"runtime"
 	"slices"
 	"time"
@@ -12,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/durable"
 	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/filelock"
 	"github.com/vrift/vrift/manifest"
@@ -25,8 +28,9 @@ type Promotion struct {
 }
 
 const (
-	roundFiles = 4096 // share one flush of the store and one of the manifest
-	lockFiles  = 16   // are handled each time the lock is taken, so that builds never wait long
+	roundFiles    = 4096 // share one flush of the store and one of the manifest
+	syncEachLimit = 256  // directories; past it, one flush of the file system is cheaper
+	lockFiles     = 16   // are handled each time the lock is taken, so that builds never wait long
 )
 
 var (
@@ -40,6 +44,7 @@ type candidate struct {
 	status unix.Stat_t
 	file   *os.File
 	digest cas.Digest
+	left   []At // the names that it had in the shadow
 	err    error
 }
 
@@ -88,6 +93,10 @@ func (v *Volume) Promote(minIdle time.Duration) (Promotion, error) {
 			return Promotion{}, err
 		}
 		p.count(files)
+	}
+	// Removing every file takes no more room in the journal than the hot cache has.
+	if info, err := os.Stat(v.path(hotFile)); err == nil {
+		v.journal.Reserve.Fill(info.Size())
 	}
 	return p, v.Checkpoint()
 }
@@ -141,7 +150,30 @@ func (v *Volume) promote(files []*candidate, minIdle time.Duration) error {
 	if err := fault.At("promote.recorded"); err != nil {
 		return err
 	}
-	return v.each(files, (*Tx).leaveShadow, nil)
+	if err := v.each(files, (*Tx).leaveShadow, nil); err != nil {
+		return err
+	}
+	return v.flushRemovals(files)
+}
+
+// flushRemovals keeps a power cut from bringing back a shadow file. Its bytes may
+// never have reached the disk, and yet it would hide the object.
+func (v *Volume) flushRemovals(files []*candidate) error {
+	dirs := map[string]bool{}
+	for _, c := range files {
+		for _, at := range c.left {
+			if at.FD != int(v.dir.Fd()) || len(dirs) > syncEachLimit {
+				return durable.SyncFileSystem(v.path(""))
+			}
+			dirs[filepath.Dir(v.path(at.Path))] = true
+		}
+	}
+	for dir := range dirs {
+		if err := durable.Sync(dir); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, unix.ENOTDIR) {
+			return durable.SyncFileSystem(v.path(""))
+		}
+	}
+	return nil
 }
 
 // each runs locked on the files that are still in the running, with the lock,
@@ -300,7 +332,9 @@ func (tx *Tx) leaveShadow(c *candidate) error {
 	for _, l := range tx.Names(n.ID)[1:] {
 		other := tx.ShadowIn(l.Dir, l.Name)
 		_ = unix.Unlinkat(other.FD, other.Path, 0)
+		c.left = append(c.left, other)
 	}
+	c.left = append(c.left, at)
 	_ = unix.Unlinkat(aside.FD, aside.Path, 0)
 	_ = fault.At("promote.removed")
 	n.Flags &^= manifest.Shadowed

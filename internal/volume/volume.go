@@ -5,6 +5,7 @@
 //	hot_cache.bin            their live image; see package hotcache
 //	shadow/, bound/          real files for what is not promoted, at their paths
 //	tmp/                     files on their way into or out of the shadow
+//	reserve                  space for the journal or a new hot cache on a full disk
 //
 // Any process may change the tree. A change takes the lock, acts on the shadow,
 // then on the hot cache, and ends by appending to the journal. If its process
@@ -17,6 +18,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"sync"
@@ -29,6 +31,7 @@ import (
 	"github.com/vrift/vrift/internal/filelock"
 	"github.com/vrift/vrift/internal/hotcache"
 	"github.com/vrift/vrift/internal/pins"
+	"github.com/vrift/vrift/internal/reserve"
 	"github.com/vrift/vrift/manifest"
 )
 
@@ -39,6 +42,7 @@ const (
 	manifestFile = "manifest.lmdb"
 	journalFile  = "journal"
 	hotFile      = "hot_cache.bin"
+	reserveFile  = "reserve"
 	tempDir      = "tmp"
 
 	// shadowDirMode is that of every real directory in the shadow. The modes
@@ -99,7 +103,7 @@ func (v *Volume) open() error {
 	if err != nil {
 		return errors.Join(err, dir.Close())
 	}
-	v.dir, v.journal.File = dir, journal
+	v.dir, v.journal = dir, manifest.Journal{File: journal, Reserve: reserve.File(v.path(reserveFile))}
 	boot, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
 	hash := fnv.New64a()
 	_, _ = hash.Write(fmt.Append(boot, v.id.Dev))
@@ -185,7 +189,7 @@ func (v *Volume) Do(change func(tx *Tx) error) error {
 		err = v.run(change)
 	}
 	if errors.Is(err, hotcache.ErrDamaged) {
-		if err = v.rebuild(); err == nil {
+		if err = v.journal.Reserve.Retry(math.MaxInt64, v.rebuild); err == nil {
 			err = v.run(change)
 		}
 	}
