@@ -17,6 +17,7 @@ import (
 	"github.com/vrift/vrift/internal/holds"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/progress"
+	"github.com/vrift/vrift/internal/registry"
 )
 
 // Options are the arguments of Run.
@@ -106,6 +107,7 @@ func Run(ctx context.Context, h home.Home, o Options) (Report, error) {
 	if c.store, err = h.Store(); err != nil {
 		return Report{}, err
 	}
+	registry.At(h.Dir).MakeRoom() // even reading a catalog takes some
 	collector, err := holds.Collect(c.store.Root())
 	if err != nil {
 		return Report{}, err

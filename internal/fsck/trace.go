@@ -67,6 +67,9 @@ func (c *checker) traceWorkspace(w *census.Workspace) error {
 	if err != nil {
 		return err
 	}
+	if _, err := os.Lstat(filepath.Join(w.Path, volume.Dir, "hot_cache.bin")); volumeSound && (err != nil || w.Trashed) {
+		return nil // never used, or perhaps being deleted
+	}
 	// This also shows that the volume can be used, after any crash.
 	return c.withVolume(w, func(v *volume.Volume) error {
 		return v.Objects(func(a volume.Area, rel string, e tree.Entry) {
@@ -81,8 +84,7 @@ func (c *checker) traceWorkspace(w *census.Workspace) error {
 }
 
 func (c *checker) withVolume(w *census.Workspace, use func(*volume.Volume) error) error {
-	// One in the trash may be in the middle of its deletion.
-	if _, err := os.Lstat(filepath.Join(w.Path, volume.Dir, "journal")); err != nil || w.Trashed {
+	if _, err := os.Lstat(filepath.Join(w.Path, volume.Dir, "journal")); err != nil {
 		return nil
 	}
 	v, err := volume.Open(w.Path, c.store)

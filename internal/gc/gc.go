@@ -69,8 +69,20 @@ func begin(h home.Home, o Options) (c *collection, err error) {
 	return c, err
 }
 
-func (c *collection) run() (err error) {
+func (c *collection) run() error {
 	before := usage.Read(c.store.Root())
+	err := c.mark()
+	if err == nil {
+		err = c.sweep()
+	}
+	if err == nil && !c.DryRun {
+		added := max(usage.Read(c.store.Root()).Added-before.Added, 0)
+		usage.Reset(c.store.Root(), usage.Estimate{Collected: time.Now(), Left: c.result.Kept.Bytes, Added: added})
+	}
+	return err
+}
+
+func (c *collection) mark() (err error) {
 	// First, since the rest works better with a little free space.
 	if err := c.removeTemporaries(); err != nil {
 		return err
@@ -79,14 +91,8 @@ func (c *collection) run() (err error) {
 		return err
 	}
 	c.result.Kept = c.objects.Total
-	for _, step := range []func() error{c.markWorkspaces, c.markEntries, c.sweep} {
-		if err := step(); err != nil {
-			return err
-		}
+	if err := c.markWorkspaces(); err != nil {
+		return err
 	}
-	if !c.DryRun {
-		added := usage.Read(c.store.Root()).Added - before.Added
-		usage.Reset(c.store.Root(), usage.Estimate{Collected: time.Now(), Left: c.result.Kept.Bytes, Added: added})
-	}
-	return nil
+	return c.markEntries()
 }

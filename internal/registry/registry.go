@@ -102,17 +102,22 @@ func (r Registry) update(change func(*txn) error) error {
 		return err
 	}
 	defer lock.Close()
-	// SQLite needs room for its log, even to remove a workspace.
-	const room, reserved = 256 << 10, 1 << 20
-	space := reserve.File(filepath.Join(r.dir, "reserve"))
-	space.MakeRoom(room)
-	defer space.Fill(reserved)
+	r.MakeRoom()
+	defer r.reserve().Fill(4 * sqliteRoom)
 	// Closing the database folds the log and flushes it, which makes a commit
 	// durable without a flush of its own.
 	const settings = "_pragma=busy_timeout(2000)&_pragma=journal_mode(WAL)&_pragma=foreign_keys(ON)" +
 		"&_pragma=synchronous(NORMAL)&_txlock=immediate"
 	return r.transact(settings, true, change)
 }
+
+// sqliteRoom is what SQLite needs for its log, even to remove a workspace.
+const sqliteRoom = 256 << 10
+
+func (r Registry) reserve() reserve.File { return reserve.File(filepath.Join(r.dir, "reserve")) }
+
+// MakeRoom frees a little space from a reserve, if the disk is full.
+func (r Registry) MakeRoom() { r.reserve().MakeRoom(sqliteRoom) }
 
 var errNoSchema = errors.New("the registry is empty")
 
