@@ -51,12 +51,41 @@ func Workspaces(h home.Home, store *cas.Store) ([]*Workspace, error) {
 		there, _, err := pins.For(store, place.Path)
 		found[r] = &Workspace{Place: place, Record: r, Project: place.Path, Reachable: err == nil && there == r, store: store}
 	}
+	findRenamed(store, found)
 	for _, sharer := range h.Sharing() {
 		for _, w := range registered(sharer, store) {
 			found[w.Record] = w
 		}
 	}
 	return slices.SortedFunc(maps.Values(found), func(a, b *Workspace) int { return cmp.Compare(a.Path, b.Path) }), nil
+}
+
+// findRenamed looks for missing workspaces in the directories that they were in.
+// That is also where a fork is whose maker was killed before it could register it.
+func findRenamed(store *cas.Store, all map[pins.Record]*Workspace) {
+	parents := map[string]bool{}
+	for _, w := range all {
+		if !w.Reachable && w.Path != "" {
+			parents[filepath.Dir(w.Path)] = true
+		}
+	}
+	for parent := range parents {
+		entries, _ := os.ReadDir(parent)
+		for _, e := range entries {
+			if !e.IsDir() {
+				continue
+			}
+			r, place, err := pins.For(store, filepath.Join(parent, e.Name()))
+			if w := all[r]; err == nil && w != nil && !w.Reachable {
+				w.Place, w.Project, w.Reachable = place, place.Path, true
+			}
+		}
+	}
+}
+
+// Unfinished reports whether the workspace was last seen as a fork in the making.
+func (w *Workspace) Unfinished() bool {
+	return strings.HasPrefix(filepath.Base(w.Path), registry.StagePrefix)
 }
 
 // registered only adds to what the records say, so it passes over a registry

@@ -28,7 +28,7 @@ func (c *checker) trace() error {
 	for _, w := range all {
 		switch err := c.traceWorkspace(w); {
 		case errors.Is(err, census.ErrUnreachable):
-			if w.Record.Size() > 0 {
+			if w.Record.Size() > 0 && !w.Unfinished() {
 				c.report.Unreachable = append(c.report.Unreachable, w.Path)
 			}
 		case err != nil:

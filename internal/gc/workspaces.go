@@ -3,9 +3,7 @@ package gc
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/vrift/vrift/cas"
@@ -14,7 +12,6 @@ import (
 	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/holds"
 	"github.com/vrift/vrift/internal/pins"
-	"github.com/vrift/vrift/internal/registry"
 )
 
 // A workspace that was deleted looks just like one that was moved, so its pins
@@ -53,7 +50,9 @@ func (c *collection) markWorkspace(w *census.Workspace) error {
 		if c.Forget || size == 0 && w.Path != "" || c.expired(w) {
 			return c.remove(w, size)
 		}
-		c.result.Unreachable = append(c.result.Unreachable, w.Path)
+		if !w.Unfinished() {
+			c.result.Unreachable = append(c.result.Unreachable, w.Path)
+		}
 		return c.markRecord(w)
 	case err != nil:
 		c.warn("%s keeps all that it may refer to, since it cannot be read: %v", w.Path, err)
@@ -112,7 +111,7 @@ func (c *collection) expired(w *census.Workspace) bool {
 		_ = w.Record.SetPlace(place)
 	}
 	limit := missingLimit
-	if strings.HasPrefix(filepath.Base(w.Path), registry.StagePrefix) { // a fork that failed
+	if w.Unfinished() {
 		limit = 24 * time.Hour
 	}
 	return !place.Missing.IsZero() && time.Since(place.Missing) > limit

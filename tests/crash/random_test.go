@@ -26,16 +26,17 @@ for i in 1 2 3; do
     (
         seq $i $(($1 * 50 + 9)) >/vrift/out/$1-$i
         : >closed/$1-$i
+        flock 9 # against what a killed run has left running
         gcc -DN=$(($1 % 5 + i)) -c a.c -o /vrift/$i.o
-        cmp /vrift/$i.o $WANT/$(($1 % 5 + i)).o || { test $? = 2 || : >wrong; exit 1; }
-    ) &
+        cmp /vrift/$i.o $WANT/$(($1 % 5 + i)).o || { test $? != 1 || echo "round $1 made a wrong $i.o" >>wrong; exit 1; }
+    ) 9>lock$i &
     jobs="$jobs $!"
 done
 for job in $jobs; do wait $job; done
 `
 
 const verify = `
-test ! -e wrong
+if test -e wrong; then cat wrong; exit 1; fi
 for name in $(ls closed); do
     seq ${name#*-} $((${name%-*} * 50 + 9)) | cmp - /vrift/out/$name
 done
@@ -132,7 +133,7 @@ func TestCollectionBesideBuilds(t *testing.T) {
 	stop.Store(true)
 	wait()
 	waitForGC()
-	t.Logf("%d collections; %s", collections.Load(), b.sh(`vrift stats`))
+	t.Logf("%d collections\n%s", collections.Load(), b.sh(`vrift stats`))
 	b.sh(`vrift fsck; for w in one two .rifts/one/idle; do (cd $w; vrift run sh -e verify.sh); done
 		cd .rifts/one/idle; vrift run diff -r modules $WANT/one/modules`)
 }
