@@ -56,6 +56,7 @@ func (m *Manager) Remove(ctx context.Context, o RemoveOptions) (Removal, error) 
 	if err != nil {
 		return Removal{}, err
 	}
+	defer m.registry.SpareTrash()()
 	items, err := m.registry.Remove(top.ID, scope)
 	if err != nil {
 		return Removal{}, err

@@ -2,8 +2,12 @@ package registry
 
 import (
 	"context"
+	"errors"
 	"os"
 	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/crew"
 	"github.com/vrift/vrift/internal/fault"
@@ -22,7 +26,13 @@ func erase(dir string, meter *progress.Meter) error {
 	if err := fault.At("gc.trash"); err != nil {
 		return err
 	}
-	return tree.RemoveAll(dir)
+	// A process that was still using the workspace may add a last file.
+	err := tree.RemoveAll(dir)
+	for tries := 0; errors.Is(err, unix.ENOTEMPTY) && tries < 10; tries++ {
+		time.Sleep(10 * time.Millisecond)
+		err = tree.RemoveAll(dir)
+	}
+	return err
 }
 
 func unlinkFiles(workers *crew.Crew, dir string, meter *progress.Meter) {

@@ -20,12 +20,25 @@ type Collection struct {
 
 var errDryRun = errors.New("dry run")
 
+func (r Registry) gcLock() string { return filepath.Join(r.dir, "rift-gc.lock") }
+
+// SpareTrash keeps Collect from starting until the returned function is called,
+// so that the caller can read what it has put in the trash. It does not wait for
+// one that is under way, which has already chosen what to delete, or is about to.
+func (r Registry) SpareTrash() (release func()) {
+	lock, err := lockFile(r.gcLock(), unix.LOCK_SH|unix.LOCK_NB)
+	if err != nil {
+		return func() {}
+	}
+	return func() { _ = lock.Close() }
+}
+
 // Collect empties the trash and forgets workspaces that no longer exist. It
 // goes on past a directory that it cannot delete, and tries that again next time.
 // It keeps the rows of the unplugged paths, and calls before with each directory
 // that it is about to delete.
 func (r Registry) Collect(dryRun bool, meter *progress.Meter, unplugged []string, before func(dir string)) (Collection, error) {
-	lock, err := lockFile(filepath.Join(r.dir, "rift-gc.lock"), unix.LOCK_EX)
+	lock, err := lockFile(r.gcLock(), unix.LOCK_EX)
 	if err != nil {
 		return Collection{}, err
 	}
