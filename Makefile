@@ -39,12 +39,12 @@ demo:
 	@$(MAKE) --no-print-directory all
 	@demo/run
 
-# make bench SUITES=cargo,googletest ROUNDS=5
+# make bench SUITES=cargo,googletest ROUNDS=5 CHART=docs/performance.svg
 ROUNDS ?= 3
 bench:
 	@.ci/setup build demo test bench
 	@$(MAKE) --no-print-directory all
-	$(GO) run ./bench -suites '$(SUITES)' -rounds $(ROUNDS)
+	$(GO) run ./bench -suites '$(SUITES)' -rounds $(ROUNDS) -chart '$(CHART)'
 
 lint: lint-go lint-c
 

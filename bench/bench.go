@@ -17,7 +17,8 @@ type bench struct {
 	repo    string // the root of vrift's source tree
 	rounds  int
 	scratch string
-	home    string // the current VRIFT_HOME
+	home    string    // the current VRIFT_HOME
+	timings []outcome // for the chart
 }
 
 // dir returns a new, empty directory. All are removed when the suite ends, and

@@ -18,6 +18,12 @@ func init() {
 			startingContender(b),
 		)
 	})
+	registerOptional("large", func(b *bench) {
+		cargoProject{
+			bench: b, title: "Cargo, over 200 crates with C", source: filepath.Join(b.repo, "bench/testdata/large"), mainFile: "src/main.rs",
+			probe: []string{"target/debug/large"}, want: "42",
+		}.compareBuilds()
+	})
 	register("ripgrep", func(b *bench) {
 		cargoProject{
 			bench: b, title: "Cargo, ripgrep " + ripgrepVersion, source: ripgrepSource(b), mainFile: "crates/core/main.rs",

@@ -29,7 +29,10 @@ type contender struct {
 // prints their table. Ratios are taken within each round, so that a slow spell
 // of the machine weighs on both sides.
 func (b *bench) compare(title string, contenders ...contender) {
-	compareRounds(title, b.rounds, contenders)
+	figures := compareRounds(title, b.rounds, contenders)
+	if len(contenders) > 1 && !slices.ContainsFunc(contenders, func(c contender) bool { return c.unit != "" }) {
+		b.timings = append(b.timings, outcome{title, contenders, figures})
+	}
 }
 
 // compareOften is compare with five times the rounds, for quick contenders.
@@ -37,7 +40,7 @@ func (b *bench) compareOften(title string, contenders ...contender) {
 	compareRounds(title, 5*b.rounds, contenders)
 }
 
-func compareRounds(title string, rounds int, contenders []contender) {
+func compareRounds(title string, rounds int, contenders []contender) map[string][]float64 {
 	fmt.Printf("\n%s (%s)\n", title, english.Plural(rounds, "round", ""))
 	figures := map[string][]float64{}
 	for range rounds {
@@ -46,6 +49,7 @@ func compareRounds(title string, rounds int, contenders []contender) {
 		}
 	}
 	printTable(os.Stdout, contenders, figures)
+	return figures
 }
 
 func (c contender) turn() (figure float64) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/xml"
 	"strings"
 	"testing"
 	"time"
@@ -28,5 +29,21 @@ func TestTable(t *testing.T) {
 		if !strings.Contains(got, want) {
 			t.Errorf("no %q in:\n%s", want, &out)
 		}
+	}
+}
+
+func TestChartIsToScaleAndKeepsTextAsText(t *testing.T) {
+	var svg struct {
+		Texts []string `xml:"text"`
+		Rects []struct {
+			Width string `xml:"width,attr"`
+		} `xml:"rect"`
+	}
+	text := chart([]outcome{{"<a> & b", []contender{{name: "plain"}, {name: "vrift"}}, map[string][]float64{"plain": {10}, "vrift": {1}}}})
+	if err := xml.Unmarshal([]byte(text), &svg); err != nil {
+		t.Fatal(err)
+	}
+	if svg.Texts[0] != "<a> & b" || svg.Texts[4] != "1 s (10.0%)" || svg.Rects[1].Width != "440.0" || svg.Rects[2].Width != "44.0" {
+		t.Errorf("got %+v", svg)
 	}
 }

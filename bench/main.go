@@ -35,6 +35,7 @@ func main() {
 	all := slices.Sorted(maps.Keys(suites))
 	chosen := flag.String("suites", "", "suites to run, of: "+strings.Join(all, ", "))
 	rounds := flag.Int("rounds", 3, "how many turns each contender gets")
+	chartFile := flag.String("chart", "", "also draw the timings in this SVG file")
 	flag.Parse()
 	names := strings.Fields(strings.ReplaceAll(*chosen, ",", " "))
 	if len(names) == 0 {
@@ -54,13 +55,18 @@ func main() {
 
 	fmt.Printf("%d processors, %s. Figures are medians, with the range in brackets.\n", runtime.NumCPU(), runtime.GOARCH)
 	status := 0
+	var timings []outcome
 	for _, name := range names {
-		start := time.Now()
-		if err := runSuite(suites[name], &bench{repo: repo, rounds: *rounds}); err != nil {
+		start, b := time.Now(), &bench{repo: repo, rounds: *rounds}
+		if err := runSuite(suites[name], b); err != nil {
 			fmt.Printf("\nFAILED: suite %s: %v\n", name, err)
 			status = 1
 		}
 		fmt.Fprintf(os.Stderr, "\nsuite %s took %v\n", name, time.Since(start).Round(time.Second))
+		timings = append(timings, b.timings...)
+	}
+	if *chartFile != "" {
+		check(os.WriteFile(*chartFile, []byte(chart(timings)), 0o644))
 	}
 	os.Exit(status)
 }

@@ -3,35 +3,27 @@ package main
 import (
 	"fmt"
 	"net"
-	"os/exec"
+	"os"
 	"slices"
 	"strings"
+	"time"
 )
 
-// This suite repeats cold builds for each peer, so it runs only when named.
+// These suites fill a cache for each peer, so they run only when named.
 func init() {
-	registerOptional("peers", func(b *bench) {
-		if installed("sccache") {
-			compareSccache(b)
-		}
-		if installed("ccache") {
-			compareCcache(b)
-		}
-	})
-}
-
-func installed(program string) bool {
-	_, err := exec.LookPath(program)
-	if err != nil {
-		fmt.Printf("\n%s is left out: it is not on the PATH\n", program)
-	}
-	return err == nil
+	registerOptional("sccache", compareSccache)
+	registerOptional("ccache", compareCcache)
+	registerOptional("pnpm", comparePnpm)
 }
 
 func compareSccache(b *bench) {
 	p := fortyCrates(b)
 	p.run(p.source, "cargo", "fetch", "--locked")
-	settings := []string{"env", "SCCACHE_DIR=" + b.dir(), fmt.Sprint("SCCACHE_SERVER_PORT=", freePort()), "RUSTC_WRAPPER=sccache"}
+	// PyPI carries a built sccache, which spares a long compilation.
+	installed := b.fixture("sccache-0.16.0", func(dir string) {
+		b.run(dir, "python3", "-m", "pip", "install", "--only-binary", ":all:", "--target", ".", "sccache==0.16.0")
+	})
+	settings := []string{"env", "PATH=" + installed + "/bin:" + os.Getenv("PATH"), "SCCACHE_DIR=" + b.dir(), fmt.Sprint("SCCACHE_SERVER_PORT=", freePort()), "RUSTC_WRAPPER=sccache"}
 	b.run(b.scratch, append(settings, "sccache", "--start-server")...)
 	defer b.run(b.scratch, append(settings, "sccache", "--stop-server")...)
 
@@ -45,7 +37,7 @@ func compareSccache(b *bench) {
 	vrift.settle()
 	ours := vrift.building("vrift", func() { vrift.cargo("clean") }).wanting(timesAsFast(3))
 	ours.against = "sccache"
-	b.compare(p.title+", after a clean, against "+firstLine(b.run(b.scratch, "sccache", "--version")),
+	b.compare(p.title+", after a clean, against "+firstLine(b.run(b.scratch, append(settings, "sccache", "--version")...)),
 		plain.building("plain", plain.renew),
 		sccache.building("sccache", func() { sccache.cargo("clean") }),
 		ours,
@@ -80,6 +72,47 @@ func compareCcache(b *bench) {
 	}
 	b.compare("googletest, warm, against "+firstLine(b.run(b.scratch, "ccache", "--version")),
 		append([]contender{g.building("plain", g.renew)}, contenders...)...)
+}
+
+// comparePnpm times the ways to a second working copy of a Node project.
+func comparePnpm(b *bench) {
+	pnpm := b.fixture("pnpm-10", func(dir string) {
+		b.run(dir, "npm", "install", "--prefix", ".", "--no-audit", "--no-fund", "pnpm@10")
+	}) + "/node_modules/.bin/pnpm"
+	install := []string{pnpm, "install", "--ignore-scripts", "--config.update-notifier=false"}
+	manifest := nodeModules(b) + "/../package.json"
+	filled := b.fixture("pnpm-store-1", func(dir string) {
+		b.run(dir, "cp", manifest, ".")
+		b.run(dir, append(install, "--store-dir", dir+"/store")...)
+		check(os.RemoveAll(dir + "/node_modules"))
+	})
+	store := b.clone(filled + "/store")
+
+	project := b.dir()
+	b.run(project, "cp", "-a", manifest, filled+"/pnpm-lock.yaml", nodeModules(b), ".")
+	gitProject(b, project, "/node_modules/")
+	time.Sleep(2 * time.Second) // younger files are read again by every fork
+	forkOf(b, project)
+
+	var dir string
+	worktree := func() {
+		dir = b.dir()
+		b.run(project, "git", "worktree", "add", "--detach", dir)
+	}
+	works := func(wrapper ...string) func() {
+		return func() {
+			got := b.run(dir, append(wrapper, "node", "-p", `require("lodash").sum([1, 2])`)...)
+			require(got == "3\n", "node printed %q", got)
+		}
+	}
+	b.compare("A second working copy of a Node project, warm, against pnpm "+firstLine(b.run(b.scratch, pnpm, "--version")),
+		contender{name: "git worktree and pnpm install", check: works(), run: func() {
+			worktree()
+			b.run(dir, append(install, "--store-dir", store, "--offline", "--frozen-lockfile")...)
+		}},
+		contender{name: "git worktree, without node_modules", run: worktree},
+		contender{name: "vrift create", run: func() { dir = forkOf(b, project) }, check: works("vrift", "run")},
+	)
 }
 
 func firstLine(text string) string {
