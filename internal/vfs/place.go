@@ -107,6 +107,12 @@ func (h *handle) path() string {
 	if h.text == "" {
 		h.text, _ = os.Readlink(h.link)
 	}
+	if h.text == "" { // it goes on past the link
+		if fd, err := unix.Open(h.link, unix.O_PATH|unix.O_CLOEXEC, 0); err == nil {
+			h.text, _ = os.Readlink(Link(0, fd))
+			_ = unix.Close(fd)
+		}
+	}
 	return h.text
 }
 
