@@ -2,6 +2,7 @@ package proccache
 
 import (
 	"bytes"
+	"path"
 	"slices"
 	"strings"
 
@@ -18,11 +19,18 @@ const (
 	probeDir    = "/CMakeFiles/CMakeScratch/TryCompile-"
 	oldProbeDir = "/CMakeFiles/CMakeTmp"
 	probeTarget = "cmTC_"
+	// Rust's cc crate does the same with one source, whose name starts with a number.
+	familyProbe = "detect_compiler_family.c"
 )
 
 func randomNames(p *profile.Profile, dir string, args []string) []string {
 	const dirRandom, targetRandom = 6, 5
 	var names []string
+	for _, arg := range args {
+		if number, ok := strings.CutSuffix(path.Base(arg), familyProbe); ok && p.Known() && number != "" && strings.Trim(number, "0123456789") == "" {
+			return []string{number + familyProbe}
+		}
+	}
 	if _, random, ok := strings.Cut(dir, probeDir); ok && len(random) == dirRandom {
 		names = append(names, "TryCompile-"+random)
 	} else if !strings.HasSuffix(dir, oldProbeDir) {
@@ -69,6 +77,7 @@ func (j *job) adopt(e *entry.Entry) error {
 			return err
 		}
 		if text := []byte(translate(string(data), e.Aliases, j.aliases)); !environ.IsBinary(data) && !bytes.Equal(text, data) {
+			o.Size = int64(len(text))
 			if o.Digest, err = j.opts.Store.Put(text); err != nil {
 				return err
 			}

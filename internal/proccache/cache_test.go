@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -187,5 +188,20 @@ func TestNewerFormat(t *testing.T) {
 	}
 	if notes := c.EndRun(0).Notes; len(notes) != 1 || !strings.Contains(notes[0], "upgrade vrift") {
 		t.Errorf("%q", notes)
+	}
+}
+
+func TestNativeCodeDependsOnTheProcessor(t *testing.T) {
+	w := newWorld(t, "clang", "@flags")
+	for flags, want := range map[string]bool{"-O2 -march=native": true, "-O2": false} {
+		w.put("flags", flags)
+		c := New(w.opts)
+		a := w.begin(c)
+		e, _ := a.Recording.(*recording).newEntry(a.result, w.opts.Store.NewBatch())
+		if got := slices.ContainsFunc(e.Conditions, func(c entry.Condition) bool { return c.Name == onCPU }); got != want {
+			t.Errorf("%s: the conditions are %v", flags, e.Conditions)
+		}
+		a.Abort()
+		c.Close()
 	}
 }

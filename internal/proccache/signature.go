@@ -11,6 +11,7 @@ import (
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/proccache/entry"
+	"github.com/vrift/vrift/internal/proccache/environ"
 	"github.com/vrift/vrift/internal/runlog"
 	"github.com/vrift/vrift/internal/wire"
 )
@@ -35,7 +36,10 @@ type mark struct {
 // explainNewKey compares the key with the most similar earlier one, and
 // remembers it in turn.
 func (j *job) explainNewKey() *runlog.Cause {
-	subject := cas.Sum([]byte(path.Base(j.Path) + " " + withPlaceholders(j.subject, j.aliases)))
+	// Another package, or another version of one, is not worth comparing with.
+	pkg, _ := environ.Lookup(j.Env, "CARGO_PKG_NAME")
+	version, _ := environ.Lookup(j.Env, "CARGO_PKG_VERSION")
+	subject := cas.Sum(fmt.Appendln(nil, path.Base(j.Path), withPlaceholders(j.subject, j.aliases), pkg, version))
 	file := filepath.Join(entry.Dir(j.opts.Home.Dir), "subjects", subject.String()[:2], subject.String()[2:32])
 	marks := make([]mark, len(j.parts))
 	for i, p := range j.parts {
@@ -101,7 +105,15 @@ func (j *job) compare(marks, old []mark) []runlog.Cause {
 	case len(causes) == 0 && !slices.Equal(marks, old):
 		causes = append(causes, *runlog.Because(runlog.CommandDiff, "the arguments differ in their order"))
 	}
-	// Variables such as CARGO_MANIFEST_DIR differ because the directory does.
+	// Cargo's own variables mostly differ because something else does, such as
+	// the directory.
+	rank := func(c runlog.Cause) int {
+		if strings.HasPrefix(c.Detail, "CARGO_") {
+			return 1
+		}
+		return 0
+	}
+	slices.SortStableFunc(causes, func(a, b runlog.Cause) int { return rank(a) - rank(b) })
 	if i := slices.IndexFunc(causes, func(c runlog.Cause) bool { return c.Detail == "the directory differs" }); i >= 0 {
 		moved := causes[i]
 		if !j.opts.Stable && strings.HasPrefix(j.Dir+"/", j.visibleRoot+"/") {

@@ -65,8 +65,12 @@ func (f *Footprint) Access(a observe.Access) {
 	}
 
 	switch a.Op {
-	case observe.Stat, observe.Xattr, observe.Statfs:
+	case observe.Stat, observe.Statfs:
 		f.stat(n)
+	case observe.Xattr:
+		if f.stat(n); n.errno == 0 && n.written == 0 && !f.rules.Known {
+			f.refuse(runlog.Because(runlog.Unmodelled, "read the extended attributes of %s", n.path))
+		}
 	case observe.Permit:
 		f.probe(n, entry.Perm)
 	case observe.Readlink:
