@@ -29,7 +29,7 @@ linters:
             - "**/cas/*.go"
             - "**/manifest/*.go"
             - "**/catalog/*.go"
-            - "**/internal/{crew,durable,errcode,fault,filelock,holds,home,hotcache,memofile,pins,progress,rawfile,reserve,tree,usage,volume,wire}/*.go"
+            - "**/internal/{crew,durable,errcode,fault,filelock,holds,home,hotcache,memofile,pins,progress,rawfile,release,reserve,tree,usage,volume,wire}/*.go"
           allow:
             - github.com/vrift/vrift/cas
             - github.com/vrift/vrift/catalog
@@ -47,6 +47,7 @@ linters:
             - github.com/vrift/vrift/internal/usage
             - github.com/vrift/vrift/internal/progress
             - github.com/vrift/vrift/internal/rawfile
+            - github.com/vrift/vrift/internal/release
             - github.com/vrift/vrift/internal/tree
             - github.com/vrift/vrift/internal/volume
             - github.com/vrift/vrift/internal/wire
@@ -77,4 +78,5 @@ issues:
   max-same-issues: 0
 
 run:
+  build-tags: [manual]
   allow-parallel-runners: true

@@ -15,6 +15,7 @@ PARTS := bin/vrift bin/vriftd bin/vrift-remote
 
 -include c/rules.mk
 include bindings/rules.mk
+include packaging/rules.mk
 
 all: $(PARTS)
 
@@ -66,4 +67,4 @@ lint-c:
 	mv .tools/golangci-lint $@
 
 clean:
-	rm -rf bin
+	rm -rf bin dist

@@ -11,6 +11,7 @@ import (
 
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/inside"
+	"github.com/vrift/vrift/internal/release"
 )
 
 var rootCommand = &cobra.Command{
@@ -21,6 +22,7 @@ has already done is replayed, every artifact is stored once, and a built
 workspace forks in milliseconds.`,
 	Example: `  vrift run cargo build
   vrift stats`,
+	Version:       release.Version(),
 	SilenceErrors: true,
 	SilenceUsage:  true,
 }

@@ -17,7 +17,7 @@ const Unavailable errcode.Code = "daemon_unavailable"
 const patience = 5 * time.Second
 
 // Notify says that files were closed in the workspace at root, and starts the
-// daemon if none runs. It never waits for the daemon.
+// daemon if none runs, or an older one. It never waits for the daemon.
 func Notify(h home.Home, root string) error {
 	p, m := placeOf(h), message{op: opNotify, root: root, store: h.CASRoot}
 	marked := p.mark(m)
@@ -26,6 +26,8 @@ func Notify(h home.Home, root string) error {
 		return errors.Join(marked, spawn(h))
 	case errors.Is(err, unix.EAGAIN):
 		return marked
+	case err == nil && p.superseded():
+		return spawn(h)
 	default:
 		return err
 	}

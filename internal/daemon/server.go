@@ -41,6 +41,10 @@ func serve(ctx context.Context, p place, pace pace) error {
 	locked := false
 	poll(func() bool {
 		locked = unix.FcntlFlock(lock.Fd(), unix.F_SETLK, &unix.Flock_t{Type: unix.F_WRLCK}) == nil
+		if !locked && p.outdated("/proc/self/exe") {
+			_ = p.tell(message{op: opStop})
+			return false
+		}
 		return locked || p.tell(message{op: opPing}) == nil
 	})
 	if !locked {

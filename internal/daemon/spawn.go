@@ -15,7 +15,7 @@ import (
 const maxLog = 1 << 20
 
 // spawn starts a daemon that shares nothing with its caller: no session,
-// directory, variable or descriptor. If one runs already, the new one leaves.
+// directory, variable or descriptor. If one runs already, only the newer stays.
 func spawn(h home.Home) error {
 	p := placeOf(h)
 	// A child would inherit the run's filter, and keep its supervisor alive.

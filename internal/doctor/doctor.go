@@ -48,7 +48,7 @@ func (r *Report) add(name string, failure error, lost, remedy string) bool {
 // stands for the file system that workspaces will be on.
 func Examine(root string) Report {
 	r := Report{OK: true}
-	installed := r.add("installation", installation(), "vrift run", "run `make`, and keep the files of bin/ together")
+	installed := r.add("installation", installation(), "vrift run", "install vrift again")
 	h, err := home.Open()
 	if err == nil {
 		_, err = h.Store()
@@ -64,15 +64,14 @@ func Examine(root string) Report {
 }
 
 func installation() error {
-	var failures []error
-	for _, name := range []string{home.Daemon, home.Shim, home.Trampoline} {
-		path, err := home.Part(name)
-		if name == home.Shim && strings.ContainsAny(path, " :") {
-			err = fmt.Errorf("%s cannot be preloaded, because of the space or colon in its path", path)
+	for _, name := range []string{home.Daemon, home.Trampoline, home.Shim} {
+		if path, err := home.Part(name); err != nil {
+			return err
+		} else if name == home.Shim && strings.ContainsAny(path, " :") {
+			return fmt.Errorf("%s cannot be preloaded, because of the space or colon in its path", path)
 		}
-		failures = append(failures, err)
 	}
-	return errors.Join(failures...)
+	return nil
 }
 
 func (r *Report) safetyNet() {

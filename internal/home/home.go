@@ -73,24 +73,3 @@ func ensure(dir, variable string) (string, error) {
 	}
 	return dir, nil
 }
-
-// The files that are installed beside the vrift executable.
-const (
-	Daemon     = "vriftd"
-	Shim       = "libvrift.so"
-	Trampoline = "vrift-exec"
-	Remote     = "vrift-remote"
-)
-
-// Part returns the path of one of the files installed beside this executable.
-func Part(name string) (string, error) {
-	self, err := os.Executable()
-	if err != nil {
-		return "", err
-	}
-	path := filepath.Join(filepath.Dir(self), name)
-	if _, err := os.Stat(path); err != nil {
-		return "", fmt.Errorf("vrift is incomplete: %w; run `make` and keep the files of bin/ together", err)
-	}
-	return path, nil
-}

@@ -113,7 +113,11 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 		Command: o.Command, Env: os.Environ(), Descriptors: inheritedDescriptors(), Group: unix.Getpgrp(),
 	}
 	var remoteErr error
-	if spec.Remote, remoteErr = remote.Load(); remoteErr != nil {
+	if spec.Remote, remoteErr = remote.Load(); remoteErr == nil && spec.Remote.URL != "" {
+		_, remoteErr = home.Part(home.Remote) // the supervisor could not build it
+	}
+	if remoteErr != nil {
+		spec.Remote = remote.Settings{}
 		o.Tell("warning: no remote is used: " + remoteErr.Error())
 	}
 	spec.Blocked, spec.Ignored = signalSets()

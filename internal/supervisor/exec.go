@@ -9,7 +9,6 @@ import (
 	"github.com/vrift/vrift/internal/cargo"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/resolve"
-	"github.com/vrift/vrift/internal/tracee"
 	"github.com/vrift/vrift/internal/vfs"
 )
 
@@ -45,15 +44,14 @@ func (t *trap) exec(p vfs.Path, argv int, canReroute bool) (int64, error) {
 		t.observe(observe.Permit, unix.X_OK, p)
 		return 0, errNative
 	}
-	if p.Name == t.s.trampoline {
-		t.process.executes(program{}, "")
-		return 0, errNative
+	if p.Name == t.s.parts.trampoline {
+		return t.execTrampoline(argv)
 	}
 	img, needed, err := t.route(p)
 	switch {
 	case err != nil:
 		return 0, err
-	case needed && canReroute:
+	case needed && canReroute && !t.s.parts.upgraded():
 		t.process.executes(program{}, "")
 		return 0, unix.Errno(resolve.ErrReroute)
 	case !needed:
@@ -64,7 +62,7 @@ func (t *trap) exec(p vfs.Path, argv int, canReroute bool) (int64, error) {
 	return t.later(func() (int64, error) {
 		t.process.executes(program{}, "")
 		t.process.change(func() { t.process.pending = name })
-		err := t.redirect(unix.SYS_EXECVE, 0, t.s.shortTrampoline, 0, t.Args[argv], t.Args[argv+1])
+		err := t.redirectToTrampoline(argv)
 		switch {
 		case err == nil:
 			return 0, errLater
@@ -108,13 +106,4 @@ func (t *trap) record(c observe.Command, img image) {
 // executes notes that p is about to become another program.
 func (p *process) executes(promoted program, name string) {
 	p.change(func() { p.shim, p.left, p.isCargo, p.program, p.name = 0, false, false, promoted, name })
-}
-
-// shortPath returns a path to a file that fits a redirected call.
-func shortPath(path string) (string, error) {
-	if len(path) <= tracee.MaxRedirectPath {
-		return path, nil
-	}
-	fd, err := unix.Open(path, unix.O_PATH|unix.O_CLOEXEC, 0)
-	return ownLink(fd), err
 }

@@ -44,23 +44,20 @@ func with(env []string, name, value string) []string {
 
 // environment returns the command's. The shim goes last in LD_PRELOAD: it ends
 // the chain of interposers, since it calls the kernel itself.
-func (s *session) environment(dir string) ([]string, error) {
+func (s *session) environment(dir string) []string {
 	env := s.spec.Env
 	if pwd, ok := lookup(env, "PWD"); ok && (s.spec.Stable || strings.HasPrefix(pwd, resolve.StableRoot)) {
 		env = with(env, "PWD", dir)
 	}
-	shim, err := home.Part(home.Shim)
-	if err != nil {
-		return nil, err
-	}
+	shim := s.parts.shim
 	if strings.ContainsAny(shim, " :") {
 		s.note("the loader cannot preload " + shim + ", because of the space or colon in its path; builds will be slower")
-		return env, nil
+		return env
 	}
 	preload, _ := lookup(env, "LD_PRELOAD")
 	libraries := strings.FieldsFunc(preload, func(r rune) bool { return r == ' ' || r == ':' })
 	libraries = slices.DeleteFunc(libraries, func(library string) bool { return path.Base(library) == home.Shim })
-	return with(env, "LD_PRELOAD", strings.Join(append(libraries, shim), ":")), nil
+	return with(env, "LD_PRELOAD", strings.Join(append(libraries, shim), ":"))
 }
 
 // findCommand does what execvp does before it executes, in the run's own files.
@@ -97,10 +94,7 @@ func (s *session) findCommand() ([]string, error) {
 
 // launch starts the command under the filter, with the front's descriptors.
 func (s *session) launch(fds []int, dir string) error {
-	env, err := s.environment(dir)
-	if err != nil {
-		return err
-	}
+	env := s.environment(dir)
 	command, err := s.findCommand()
 	if err != nil {
 		return err
@@ -114,7 +108,7 @@ func (s *session) launch(fds []int, dir string) error {
 		files[number] = uintptr(fds[i])
 	}
 	l := resolve.Launch(s.spec.Blocked, s.spec.Ignored, s.spec.Umask, Filter())
-	s.command, s.listener, err = start(s.trampoline, command, env, files, s.spec.Group, l)
+	s.command, s.listener, err = start(s.parts.trampoline, command, env, files, s.spec.Group, l)
 	return err
 }
 

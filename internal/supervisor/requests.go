@@ -90,7 +90,7 @@ func (t *trap) hello() (int64, error) {
 	if _, outside := t.process.state(); outside {
 		return 0, unix.EINVAL
 	}
-	h := resolve.Hello{Mode: resolve.ModeFast, Creds: t.s.fs.Self().Creds(), View: t.s.fs.View, Trampoline: t.s.trampoline}
+	h := resolve.Hello{Mode: resolve.ModeFast, Creds: t.s.fs.Self().Creds(), View: t.s.fs.View, Trampoline: t.s.parts.trampoline}
 	switch {
 	case t.recording != nil:
 		h.Mode, h.Watched = resolve.ModeRecorded, t.recording.Watched()

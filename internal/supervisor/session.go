@@ -23,7 +23,6 @@ import (
 
 	"github.com/vrift/vrift/internal/control"
 	"github.com/vrift/vrift/internal/daemon"
-	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache"
 	"github.com/vrift/vrift/internal/remote"
@@ -38,8 +37,7 @@ type session struct {
 	fs    *vfs.FS
 	view  observe.View
 	cache *proccache.Cache
-
-	trampoline, shortTrampoline string
+	parts parts
 
 	command   tracee.TID
 	listener  seccomp.Listener
@@ -126,10 +124,7 @@ func (s *session) start() error {
 }
 
 func (s *session) open() (err error) {
-	if s.trampoline, err = home.Part(home.Trampoline); err != nil {
-		return err
-	}
-	if s.shortTrampoline, err = shortPath(s.trampoline); err != nil {
+	if s.parts, err = openParts(); err != nil {
 		return err
 	}
 	store, err := s.spec.Home.Store()
@@ -183,6 +178,9 @@ func (s *session) run() {
 	s.fs.SweepDeliveries()
 	s.notify()
 	done := control.Event{Done: true, Status: status, Summary: summary}
+	if s.parts.uninstalled() {
+		done.Failure = s.parts.shim + " was removed during this run, which may have disturbed it; run the command again"
+	}
 	if s.listener.Ended() {
 		done.Leaving = os.Getpid()
 	}

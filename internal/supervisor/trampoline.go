@@ -108,7 +108,7 @@ func (t *trap) consult(p vfs.Path, img image, c observe.Command) (int64, error) 
 		var once sync.Once
 		finish := func(r *observe.Result) {
 			once.Do(func() {
-				if r != nil {
+				if r != nil && !t.s.parts.uninstalled() {
 					recording.Finish(*r)
 				} else {
 					recording.Abort()
