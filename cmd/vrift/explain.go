@@ -18,11 +18,7 @@ func init() {
 		Example: "  vrift run cargo build && vrift explain\n  vrift explain --json | jq '.misses[0]'",
 		Args:    cobra.NoArgs,
 		RunE: withManager(func(cmd *cobra.Command, m *workspace.Manager, _ string) error {
-			ws, err := m.Resolve("")
-			if err != nil {
-				return err
-			}
-			run, err := runlog.Last(ws.Path)
+			_, run, err := lastRun(m)
 			if err != nil {
 				return err
 			}
@@ -32,4 +28,13 @@ func init() {
 	}
 	cmd.Flags().Uint16Var(&limit, "limit", 100, "show at most `N` misses, or all with 0; JSON always has all")
 	register(cmd)
+}
+
+// lastRun returns the root of the current workspace, and the log of its last run.
+func lastRun(m *workspace.Manager) (root string, run *runlog.Run, err error) {
+	ws, err := m.Resolve("")
+	if err == nil {
+		run, err = runlog.Last(ws.Path)
+	}
+	return ws.Path, run, err
 }

@@ -50,9 +50,10 @@ func main() {
 		started = err == nil
 		return err
 	}
+	groupCommands()
 	cmd, err := rootCommand.ExecuteC()
 	if err != nil && !started {
-		err = errcode.New(errcode.Usage, "%w\nRun `%s --help` for usage", err, cmd.CommandPath())
+		err = errcode.New(errcode.Usage, "%w\n%s", err, usageHint(cmd, os.Args[1:]))
 	}
 	os.Exit(finish(cmd, err))
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrift/vrift/internal/report"
-	"github.com/vrift/vrift/internal/runlog"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -26,15 +25,11 @@ func init() {
 }
 
 func runReport(cmd *cobra.Command, m *workspace.Manager, file string) error {
-	ws, err := m.Resolve("")
+	root, run, err := lastRun(m)
 	if err != nil {
 		return err
 	}
-	run, err := runlog.Last(ws.Path)
-	if err != nil {
-		return err
-	}
-	if file, err = filepath.Abs(cmp.Or(file, filepath.Join(ws.Path, ".vrift", "report.html"))); err != nil {
+	if file, err = filepath.Abs(cmp.Or(file, filepath.Join(root, ".vrift", "report.html"))); err != nil {
 		return err
 	}
 	if err := report.WriteHTML(file, run); err != nil {

@@ -45,7 +45,7 @@ func Explain(run *runlog.Run) Explanation {
 func (e Explanation) WriteText(w io.Writer, limit int) {
 	command, line := runlog.Printable(strings.Join(e.Run.Command, " ")), e.Run.Line()
 	if line == "" {
-		line = "ran no command that is cached; --cache PROGRAM adds one"
+		line = "ran no compiler or other cached program; if it had work to do, see --cache PROGRAM"
 	}
 	fmt.Fprintf(w, "%s: %s\n", command, line)
 	shown := e.Misses
