@@ -34,6 +34,7 @@ func daemonPID(t *testing.T, s *sandbox.Sandbox) int {
 // a virtual file.
 func interruptedBuild(t *testing.T, s *sandbox.Sandbox, interrupt func()) (output string, err error) {
 	t.Helper()
+	s.Run("vrift", "init")
 	cmd := s.Command("vrift", "run", "sh", "-ec", program+`
 		printf 'two.o:\n\t@cc -c -DWORD=WORD2 -include word.h main.c -o two.o\n' >Makefile
 		echo '#define WORD2 "two"' >word.h
