@@ -30,7 +30,6 @@ static void after_vfork(const char *path) {
     int other = open("/dev/null", O_RDWR), fd = open(path, O_RDONLY);
     CHECK(getcwd(before, sizeof before) && fstat(fd, &old) == 0);
     for (int i = 0; i < 20; i++) {
-        // NOLINTBEGIN(clang-analyzer-*vfork,clang-analyzer-unix.Vfork): real programs do this.
         pid_t child = vfork();
         if (child == 0) {
             if (dup2(fd, 0) == 0 && dup2(other, fd) == fd && dup2(fd, 1) == 1 &&
@@ -38,7 +37,6 @@ static void after_vfork(const char *path) {
                 execlp("cmp", "cmp", "-", name, NULL);
             _exit(1);
         }
-        // NOLINTEND(clang-analyzer-*vfork,clang-analyzer-unix.Vfork)
         await_success(child);
         CHECK(lseek(fd, 0, SEEK_SET) == 0);
         CHECK(getcwd(after, sizeof after) && strcmp(before, after) == 0 && access(name, F_OK) < 0);
@@ -154,8 +152,8 @@ static void edges(const char *path) {
     // Rust's standard library asks like this whether statx exists.
     CHECK(syscall(SYS_statx, 0, NULL, 0, STATX_ALL, NULL) < 0 && errno == EFAULT);
     const char *volatile null = NULL;
-    CHECK(stat(null, &st) < 0 &&
-          errno == EFAULT); // NOLINT(clang-analyzer-core.NonNullParamChecker)
+    // NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker)
+    CHECK(stat(null, &st) < 0 && errno == EFAULT);
 }
 
 int main(int argc, char **argv) {
