@@ -91,7 +91,9 @@ func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.En
 	if refusal != nil {
 		return nil, refusal
 	}
-	effects, refusal := r.files.Effects(batch, footprint.Stamped(printed[1]))
+	effects, refusal := r.files.Effects(batch, func(read []string) bool {
+		return footprint.Stamped(printed[1]) || r.usesTimes(read)
+	})
 	if refusal != nil {
 		return nil, refusal
 	}

@@ -210,7 +210,7 @@ func (r *recording) Blind(why string) { r.files.Refuse(runlog.Because(runlog.Unm
 func (r *recording) Abort() {
 	r.end()
 	r.close()
-	r.log(r.process(runlog.NotCached, observe.Result{}, nil), runlog.Because(runlog.Interrupted, "was interrupted"))
+	r.log(r.process(runlog.NotCached, observe.Result{}, nil), runlog.Because(runlog.Interrupted, "was interrupted, or left a process running"))
 }
 
 func (r *recording) end() {

@@ -44,16 +44,20 @@ func (f *Footprint) Refusal() *runlog.Cause {
 }
 
 // Effects stages the outputs of the finished command in batch and returns its
-// effects, or else why it cannot be cached. If stamped is set, or an output
-// turns out to hold file times, the times of the inputs count too.
-func (f *Footprint) Effects(batch *cas.Batch, stamped bool) (Effects, *runlog.Cause) {
+// effects, or else why it cannot be cached. The times of the inputs count too
+// if an output holds file times, or usesTimes says so, given the files read.
+func (f *Footprint) Effects(batch *cas.Batch, usesTimes func(read []string) bool) (Effects, *runlog.Cause) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	var nodes []*node
+	var read []string
 	changes := map[*node]change{}
 	var visit func(n *node)
 	visit = func(n *node) {
 		nodes = append(nodes, n)
+		if n.opens > 0 && n.was(unix.S_IFREG) {
+			read = append(read, n.path)
+		}
 		if n.written != 0 {
 			after, err := f.prober.Look(n.path)
 			// What was a directory may have become a symlink to another.
@@ -71,7 +75,7 @@ func (f *Footprint) Effects(batch *cas.Batch, stamped bool) (Effects, *runlog.Ca
 	if f.refusal == nil {
 		e.Outputs = f.outputs(nodes, changes, batch)
 	}
-	stamped = stamped || slices.ContainsFunc(e.Outputs, f.stamped)
+	stamped := f.refusal == nil && (slices.ContainsFunc(e.Outputs, f.stamped) || usesTimes(read))
 	for _, spoilt := range f.claims.release(f) {
 		if slices.ContainsFunc(e.Outputs, func(o entry.Output) bool { return o.Path == spoilt && o.IsFile() }) {
 			f.refuse(runlog.Because(runlog.Raced, "another command wrote to %s meanwhile", spoilt))

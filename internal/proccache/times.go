@@ -1,0 +1,43 @@
+package proccache
+
+import (
+	"bytes"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/vrift/vrift/internal/proccache/environ"
+)
+
+// The time of a file that was read is no input, or a fresh checkout would never
+// hit. Nothing shows whether a program has used it, so these signs must do.
+var (
+	timeUsers = strings.Fields(`tar bsdtar cpio zip gzip jar make gmake ninja find ls stat date rsync git`)
+	timeWords = []string{"mtime", "Mtime", "MTIME", " -nt ", " -ot ", "lastModified", "ModTime"}
+)
+
+func speaksOfTimes(text []byte) bool {
+	return slices.ContainsFunc(timeWords, func(word string) bool { return bytes.Contains(text, []byte(word)) })
+}
+
+// usesTimes reports whether an unknown program, which has read these files,
+// seems to care when they were modified.
+func (r *recording) usesTimes(read []string) bool {
+	if r.tool.Known() || r.tool.Inert {
+		return false
+	}
+	r.state.Lock()
+	words := strings.Join(r.words, " ")
+	r.state.Unlock()
+	return speaksOfTimes([]byte(words)) || slices.ContainsFunc(read, func(file string) bool {
+		if isSystem(file) {
+			return slices.Contains(timeUsers, path.Base(file))
+		}
+		// Every large library speaks of times somewhere.
+		if strings.Contains(file, "/node_modules/") || strings.Contains(file, "/lib/") {
+			return false
+		}
+		text := r.readFile(file)
+		return !environ.IsBinary(text) && speaksOfTimes(text)
+	})
+}
