@@ -182,7 +182,7 @@ func (x *exchange) advance(name string, theirs catalog.CommitID, reset bool) err
 		return nil
 	case own > 0 && !reset:
 		return errcode.New(Diverged, "%s and the remote's @%s each have commits that the other lacks, so the branch was left as it is. "+
-			"To put this workspace's work on top, run `vrift pull --reset` and `vrift rebase`, then publish again; to keep both, pull --as another branch", name, theirs)
+			"To put this workspace's work on top, pull with --reset, run `vrift rebase` and publish again; to keep both, pull --as another branch", name, theirs)
 	}
 	if err := x.checkUnprotected(name, "pull --as another, or run `vrift branch --unprotect "+name+"`"); err != nil {
 		return err

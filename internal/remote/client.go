@@ -8,6 +8,7 @@ import (
 	"os"
 	"sync"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -24,10 +25,10 @@ type Client struct {
 	env   []string
 
 	sending sync.Mutex
-	socket  *os.File
 	encoder *gob.Encoder
 
 	mu      sync.Mutex
+	socket  *os.File
 	last    uint64
 	waiting map[uint64]chan Reply
 	failure error // why no call can be answered any more
@@ -61,26 +62,26 @@ func (c *Client) URL() string { return c.hello.Settings.URL }
 func (c *Client) ReadOnly() bool { return c.hello.Settings.ReadOnly }
 
 // Close ends vrift-remote, and with it any upload that was not flushed.
-func (c *Client) Close() {
-	c.fail(errors.New("the remote is closed"))
-	c.sending.Lock()
-	defer c.sending.Unlock()
-	if c.socket != nil {
-		_ = c.socket.Close()
-	}
-}
+func (c *Client) Close() { c.fail(errors.New("the remote is closed")) }
 
 func (c *Client) start() error {
 	program, err := home.Part(home.Remote)
 	if err != nil {
 		return err
 	}
-	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return os.NewSyscallError("socketpair", err)
 	}
 	defer unix.Close(pair[1])
-	c.socket = os.NewFile(uintptr(pair[0]), "socket to "+home.Remote)
+	_ = unix.SetNonblock(pair[0], true) // for Close to end reads and writes
+	socket := os.NewFile(uintptr(pair[0]), "socket to "+home.Remote)
+	c.mu.Lock()
+	c.socket, err = socket, c.failure
+	c.mu.Unlock()
+	if err != nil {
+		return err
+	}
 	// Its output is the caller's standard error, where a crash can be seen.
 	_, err = syscall.ForkExec(program, []string{program}, &syscall.ProcAttr{
 		Dir: "/", Env: append([]string{"VRIFT_ENABLED=0"}, c.env...), Files: []uintptr{uintptr(pair[1]), 2, 2},
@@ -88,8 +89,8 @@ func (c *Client) start() error {
 	if err != nil {
 		return fmt.Errorf("start %s: %w", program, err)
 	}
-	c.encoder = gob.NewEncoder(c.socket)
-	go c.receive(gob.NewDecoder(c.socket))
+	c.encoder = gob.NewEncoder(socket)
+	go c.receive(gob.NewDecoder(socket))
 	return c.encoder.Encode(c.hello)
 }
 
@@ -114,6 +115,9 @@ func (c *Client) fail(err error) {
 	defer c.mu.Unlock()
 	if c.failure == nil {
 		c.failure = err
+	}
+	if c.socket != nil {
+		_ = c.socket.Close() // which also ends a blocked write
 	}
 	for _, reply := range c.waiting {
 		close(reply)
@@ -160,9 +164,19 @@ func (c *Client) call(ctx context.Context, call Call) (Reply, error) {
 	}
 }
 
+// watch gives vrift-remote up unless it is stopped in time. A build must go on even
+// if that is stuck beyond its own limits, as in a credential helper.
+func (c *Client) watch(limit time.Duration) *time.Timer {
+	const slack = 2 * time.Second // for its start on a busy machine
+	return time.AfterFunc(limit+2*c.hello.Settings.Timeout+slack, func() {
+		c.fail(errcode.New(Unavailable, "the remote %s: %s does not answer", c.URL(), home.Remote))
+	})
+}
+
 // LookUp returns the remote's entries for a key of the process cache, the newest
 // first. Like Adopt and Offer, it leaves any trouble for Flush to report.
 func (c *Client) LookUp(ctx context.Context, key cas.Digest) []Candidate {
+	defer c.watch(0).Stop()
 	r, _ := c.call(ctx, Call{Op: OpLookUp, Digest: key})
 	return r.Candidates
 }
@@ -170,12 +184,16 @@ func (c *Client) LookUp(ctx context.Context, key cas.Digest) []Candidate {
 // Adopt puts a candidate's entry and outputs in the store, and reports whether
 // it could in good time.
 func (c *Client) Adopt(ctx context.Context, candidate Candidate) bool {
+	defer c.watch(MaxDownloadWait).Stop()
 	_, err := c.call(ctx, Call{Op: OpAdopt, Candidate: candidate})
 	return err == nil
 }
 
 // Offer has a stored entry uploaded in the background, unless the remote has it.
-func (c *Client) Offer(entry cas.Digest) { c.send(Call{Op: OpOffer, Digest: entry}) }
+func (c *Client) Offer(entry cas.Digest) {
+	defer c.watch(0).Stop()
+	c.send(Call{Op: OpOffer, Digest: entry})
+}
 
 // Flush waits a bounded time for the offered entries. It returns how many were
 // uploaded, and the first trouble since the client was made.
@@ -186,10 +204,8 @@ func (c *Client) Flush() (uploaded int, err error) {
 	if !used {
 		return 0, nil
 	}
-	s := c.hello.Settings
-	ctx, cancel := context.WithTimeout(context.Background(), s.FlushTimeout+5*s.Timeout)
-	defer cancel()
-	r, err := c.call(ctx, Call{Op: OpFlush})
+	defer c.watch(c.hello.Settings.FlushTimeout).Stop()
+	r, err := c.call(context.Background(), Call{Op: OpFlush})
 	return r.Traffic.Objects, err
 }
 

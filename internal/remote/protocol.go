@@ -1,6 +1,8 @@
 package remote
 
 import (
+	"time"
+
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/errcode"
 )
@@ -10,6 +12,9 @@ import (
 
 // ProtocolVersion changes with the types in this file.
 const ProtocolVersion = 1
+
+// MaxDownloadWait caps the time that an entry may claim to save, and so the wait for it.
+const MaxDownloadWait = time.Minute
 
 // Hello opens the conversation. It keeps credentials off the command line.
 type Hello struct {

@@ -18,8 +18,6 @@ import (
 const (
 	// rest is how long a run leaves a failing remote alone before it tries again.
 	rest = 5 * time.Minute
-	// maxWorth caps what an entry may claim to save, and so the wait for it.
-	maxWorth = time.Minute
 	// sharers is the number of entries that are uploaded at once.
 	sharers = 8
 )
@@ -87,7 +85,7 @@ func (s *sharer) await(limit, saves time.Duration, request func(context.Context)
 	switch code := errcode.Of(err); {
 	case err == nil || code == errcode.NotFound: // outputs may have been evicted
 	case late && time.Since(s.server.Answered()) >= s.settings.Timeout:
-		s.complain(fmt.Errorf("no answer within %v", limit.Round(time.Millisecond)), &s.noReads, &s.noWrites)
+		s.complain(fmt.Errorf("no answer within %v, so the build went on without it", limit.Round(time.Millisecond)), &s.noReads, &s.noWrites)
 	case late: // it is alive, so the budget decides
 	case code == remote.Unavailable || code == remote.Denied:
 		s.complain(err, &s.noReads, &s.noWrites)
@@ -95,7 +93,7 @@ func (s *sharer) await(limit, saves time.Duration, request func(context.Context)
 		s.complain(err)
 	}
 	if s.budget.lost() > 2*s.settings.Timeout {
-		s.complain(errors.New("it costs more time than it saves"), &s.noReads)
+		s.complain(errors.New("it cost more time than it saved, so the build went on without it"), &s.noReads)
 		s.budget.forgive()
 	}
 	return err
@@ -109,7 +107,7 @@ func (s *sharer) lookUp(key cas.Digest) (candidates []remote.Candidate) {
 	return candidates
 }
 
-func worth(e *entry.Entry) time.Duration { return min(max(e.Duration, 0), maxWorth) }
+func worth(e *entry.Entry) time.Duration { return min(max(e.Duration, 0), remote.MaxDownloadWait) }
 
 // adopt gives up once running the command would have been quicker.
 func (s *sharer) adopt(c remote.Candidate) error {
