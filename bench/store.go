@@ -50,15 +50,15 @@ func measureCheckouts(b *bench) {
 		contenders = append(contenders, contender{name: c.name, unit: "MB", target: atMost(1.3), measure: func() float64 {
 			b.newHome()
 			dirs, own := []string{b.home}, &checkout{cargoProject: p, wrapper: c.wrapper}
+			var targets []string
 			for range 10 {
 				own.renew()
 				own.cargo("build")
 				own.verify()
 				own.settle()
-				check(os.RemoveAll(own.path + "/target"))
-				dirs = append(dirs, own.path)
+				dirs, targets = append(dirs, own.path), append(targets, own.path+"/target")
 			}
-			return megabytes(b, dirs...)
+			return megabytes(b, dirs...) - megabytes(b, targets...)
 		}})
 	}
 	compareRounds("Disk for built checkouts of the 40-crate project, store included, vrift's deliverables aside", 1, contenders)
