@@ -26,6 +26,9 @@ func condition(name string) (bool, error) {
 	if name == "root" {
 		return os.Geteuid() == 0, nil
 	}
+	if name == "mounts" {
+		return exec.Command("unshare", "-rm", "mount", "-t", "tmpfs", "none", os.TempDir()).Run() == nil, nil
+	}
 	return false, fmt.Errorf("unknown condition %q", name)
 }
 

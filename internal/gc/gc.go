@@ -76,6 +76,7 @@ func (c *collection) run() error {
 		err = c.sweep()
 	}
 	if err == nil && !c.DryRun {
+		c.removeSubjects()
 		added := max(usage.Read(c.store.Root()).Added-before.Added, 0)
 		usage.Reset(c.store.Root(), usage.Estimate{Collected: time.Now(), Left: c.result.Kept.Bytes, Added: added})
 	}

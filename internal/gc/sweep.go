@@ -12,11 +12,14 @@ import (
 	"github.com/vrift/vrift/internal/census"
 	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/holds"
+	"github.com/vrift/vrift/internal/proccache/entry"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
 )
 
 const (
+	day = 24 * time.Hour
+
 	burstTime = 5 * time.Millisecond   // about the longest that a writer waits
 	pauseTime = 200 * time.Microsecond // lets the waiting ones in
 )
@@ -112,15 +115,32 @@ func (c *collection) removeTemporaries() error {
 // rename in a workspace's .vrift. Nothing but their age tells them from live ones.
 func removeLeftovers(root string) {
 	for _, sub := range []string{"", "fork", "runs"} {
-		dir := filepath.Join(root, volume.Dir, sub)
-		entries, _ := os.ReadDir(dir)
-		for _, e := range entries {
-			if temporary, _ := filepath.Match(".tmp-*", e.Name()); !temporary {
-				continue
+		removeOld(filepath.Join(root, volume.Dir, sub), ".tmp-*", day)
+	}
+}
+
+// removeSubjects deletes the notes by which `vrift explain` compares a command
+// with its last recording, once they are old.
+func (c *collection) removeSubjects() {
+	for _, h := range c.home.Sharing() {
+		dir := filepath.Join(entry.Dir(h.Dir), "subjects")
+		shards, _ := os.ReadDir(dir)
+		for _, shard := range shards {
+			if shard.IsDir() {
+				removeOld(filepath.Join(dir, shard.Name()), "*", 30*day)
 			}
-			if info, err := e.Info(); err == nil && time.Since(info.ModTime()) > 24*time.Hour {
-				_ = os.Remove(filepath.Join(dir, e.Name()))
-			}
+		}
+	}
+}
+
+func removeOld(dir, pattern string, age time.Duration) {
+	entries, _ := os.ReadDir(dir)
+	for _, e := range entries {
+		if matches, _ := filepath.Match(pattern, e.Name()); !matches || e.IsDir() {
+			continue
+		}
+		if info, err := e.Info(); err == nil && time.Since(info.ModTime()) > age {
+			_ = os.Remove(filepath.Join(dir, e.Name()))
 		}
 	}
 }

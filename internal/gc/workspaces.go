@@ -16,7 +16,7 @@ import (
 
 // A workspace that was deleted looks just like one that was moved, so its pins
 // last this long after a collection first misses it.
-const missingLimit = 30 * 24 * time.Hour
+const missingLimit = 30 * day
 
 func (c *collection) markWorkspaces() error {
 	all, err := census.Workspaces(c.home, c.store)
@@ -112,7 +112,7 @@ func (c *collection) expired(w *census.Workspace) bool {
 	}
 	limit := missingLimit
 	if w.Unfinished() {
-		limit = 24 * time.Hour
+		limit = day
 	}
 	return !place.Missing.IsZero() && time.Since(place.Missing) > limit
 }

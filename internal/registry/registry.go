@@ -104,6 +104,8 @@ func (r Registry) update(change func(*txn) error) error {
 	defer lock.Close()
 	r.MakeRoom()
 	defer r.reserve().Fill(4 * sqliteRoom)
+	// SQLite would make the file readable by all, in a home that others can enter.
+	_ = unix.Mknod(r.file(), unix.S_IFREG|0o600, 0)
 	// Closing the database folds the log and flushes it, which makes a commit
 	// durable without a flush of its own.
 	const settings = "_pragma=busy_timeout(2000)&_pragma=journal_mode(WAL)&_pragma=foreign_keys(ON)" +

@@ -19,6 +19,7 @@ type operation struct {
 	name                string
 	labels              []string
 	prepare, act, check string
+	tolerant            bool // act succeeds despite an error
 }
 
 const (
@@ -36,16 +37,16 @@ var operations = []operation{
 			"object.write", "object.flushed", "object.named", "promote.stored", "journal.append",
 			"manifest.fold", "manifest.folded", "promote.recorded", "promote.aside", "promote.removed",
 		},
-		prepare: fill + `true`, act: `vrift sync`,
+		prepare: fill, act: `vrift sync`,
 		check: readsBack + `vrift sync; test -z "$(find .vrift/shadow -type f)"; ` + readsBack,
 	},
 	{
 		name: "record", labels: []string{"object.write", "object.flushed", "object.named", "record.stored"},
-		prepare: `vrift sync`, act: compile, check: compile + compiled,
+		prepare: `vrift sync`, act: compile, check: compile + compiled, tolerant: true,
 	},
 	{
 		name: "replay", labels: []string{"replay.output", "replay.copied", "journal.append"},
-		prepare: compile + `vrift run sh -c 'rm $N.[od] /vrift/$N.[od]'; vrift sync`, act: compile, check: compile + compiled,
+		prepare: compile + `vrift run sh -c 'rm $N.[od] /vrift/$N.[od]'; vrift sync`, act: compile, check: compile + compiled, tolerant: true,
 	},
 	{
 		name: "create", labels: []string{"object.flushed", "create.filled", "create.renamed", "registry.commit"},
@@ -101,6 +102,9 @@ func (b box) fail(op operation, label, action string) {
 	cause := map[string]string{"ENOSPC": "no space left", "EIO": "input/output error"}[action]
 	if err != nil && !strings.Contains(strings.ToLower(out), cause) {
 		b.t.Errorf("the failure does not give its cause, %s", cause)
+	}
+	if err != nil && op.tolerant && action != "kill" {
+		b.t.Error("the build failed for the sake of the cache")
 	}
 	b.sh(`vrift fsck`)
 	b.sh(op.check + `vrift fsck`)
