@@ -33,11 +33,12 @@ type scan struct {
 	*Tx
 	seen      map[name]bool
 	claimed   map[manifest.ID]bool // true if the real file is not the one on record
+	renamed   map[manifest.ID]bool // found under a name that is not on record
 	displaced []manifest.ID
 }
 
 func newScan(tx *Tx) *scan {
-	return &scan{Tx: tx, seen: map[name]bool{}, claimed: map[manifest.ID]bool{}}
+	return &scan{Tx: tx, seen: map[name]bool{}, claimed: map[manifest.ID]bool{}, renamed: map[manifest.ID]bool{}}
 }
 
 func (tx *Tx) reconcile() error {
@@ -147,6 +148,7 @@ func (s *scan) entry(dir manifest.ID, base string, at At) error {
 			}
 		}
 		s.Link(dir, base, n.ID)
+		s.renamed[n.ID] = true
 		s.soil(dir)
 	}
 	s.seen[name{dir, base}] = true
@@ -191,12 +193,13 @@ func (s *scan) settle(n Node) error {
 			missing = append(missing, l)
 		}
 	}
+	leaving := found && LivesInShadow(n) && n.Is(manifest.Hashed) && !s.renamed[n.ID]
 	for _, l := range missing {
-		if !replaced {
+		if !replaced && !leaving {
 			s.forget(l.Dir, l.Name)
 			continue
 		}
-		// A file with several names was on its way into the shadow.
+		// A file with several names was on its way into the shadow, or out of it.
 		to, err := s.Prepare(l.Dir, l.Name)
 		if err == nil {
 			err = unix.Linkat(present.FD, present.Path, to.FD, to.Path, 0)

@@ -23,8 +23,8 @@ type operation struct {
 }
 
 const (
-	fill      = `vrift run sh -c 'mkdir /vrift/$N; seq $N 3000 >/vrift/$N/f; ln /vrift/$N/f /vrift/$N/link; echo $N >/vrift/$N/g'; `
-	readsBack = `vrift run sh -ec 'seq $N 3000 | cmp - /vrift/$N/f; cmp /vrift/$N/f /vrift/$N/link; echo $N | cmp - /vrift/$N/g'; `
+	fill      = `vrift run sh -c 'mkdir /vrift/$N; seq $N 3000 >/vrift/$N/f; ln /vrift/$N/f /vrift/$N/link; echo $N >/vrift/$N/g; ln /vrift/$N/g /vrift/$N/h'; `
+	readsBack = `vrift run sh -ec 'seq $N 3000 | cmp - /vrift/$N/f; cmp /vrift/$N/f /vrift/$N/link; echo $N | cmp - /vrift/$N/g; cmp /vrift/$N/g /vrift/$N/h'; `
 	compile   = `vrift run sh -c 'gcc -DN=$N -MD -c a.c -o /vrift/$N.o && gcc -DN=$N -MD -c a.c -o $N.o'; `
 	compiled  = `gcc -DN=$N -c a.c -o want.o; cmp want.o $N.o; vrift run cmp want.o /vrift/$N.o; test -z "$(find . -name '.vrift-*')"; `
 	fork      = `../.rifts/work/$N`
