@@ -13,6 +13,7 @@ import (
 
 	"github.com/vrift/vrift/internal/control"
 	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/proccache/environ"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/seccomp"
 	"github.com/vrift/vrift/internal/tracee"
@@ -28,15 +29,6 @@ type notRunnable struct {
 	status int
 }
 
-func lookup(env []string, name string) (string, bool) {
-	for _, entry := range env {
-		if value, ok := strings.CutPrefix(entry, name+"="); ok {
-			return value, true
-		}
-	}
-	return "", false
-}
-
 func with(env []string, name, value string) []string {
 	env = slices.DeleteFunc(slices.Clone(env), func(entry string) bool { return strings.HasPrefix(entry, name+"=") })
 	return append(env, name+"="+value)
@@ -46,7 +38,7 @@ func with(env []string, name, value string) []string {
 // the chain of interposers, since it calls the kernel itself.
 func (s *session) environment(dir string) []string {
 	env := s.spec.Env
-	if pwd, ok := lookup(env, "PWD"); ok && (s.spec.Stable || strings.HasPrefix(pwd, resolve.StableRoot)) {
+	if pwd, ok := environ.Lookup(env, "PWD"); ok && (s.spec.Stable || strings.HasPrefix(pwd, resolve.StableRoot)) {
 		env = with(env, "PWD", dir)
 	}
 	shim := s.parts.shim
@@ -54,7 +46,7 @@ func (s *session) environment(dir string) []string {
 		s.note("the loader cannot preload " + shim + ", because of the space or colon in its path; builds will be slower")
 		return env
 	}
-	preload, _ := lookup(env, "LD_PRELOAD")
+	preload, _ := environ.Lookup(env, "LD_PRELOAD")
 	libraries := strings.FieldsFunc(preload, func(r rune) bool { return r == ' ' || r == ':' })
 	libraries = slices.DeleteFunc(libraries, func(library string) bool { return path.Base(library) == home.Shim })
 	return with(env, "LD_PRELOAD", strings.Join(append(libraries, shim), ":"))
@@ -66,7 +58,7 @@ func (s *session) findCommand() ([]string, error) {
 	name := s.spec.Command[0]
 	candidates := []string{name}
 	if !strings.Contains(name, "/") {
-		search, ok := lookup(s.spec.Env, "PATH")
+		search, ok := environ.Lookup(s.spec.Env, "PATH")
 		if candidates = nil; !ok {
 			search = "/bin:/usr/bin"
 		}

@@ -28,8 +28,3 @@ func StartS3() *httptest.Server {
 		}
 	}))
 }
-
-// S3URL names the bucket of the S3 server at endpoint, with its credentials.
-func S3URL(endpoint string) string {
-	return "s3://" + User + ":" + Password + "@" + Bucket + "/cache?region=us-east-1&endpoint=" + endpoint
-}
