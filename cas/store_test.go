@@ -111,8 +111,8 @@ func TestConcurrentWriters(t *testing.T) {
 		})
 	}
 	must(t, g.Wait())
-	if n := countFiles(t, root); n != objects+1 {
-		t.Errorf("%d files, want %d objects and VERSION", n, objects)
+	if n := countFiles(t, root+"/tmp") + countFiles(t, root+"/objects"); n != objects {
+		t.Errorf("%d files, want %d objects", n, objects)
 	}
 }
 
@@ -160,8 +160,8 @@ func TestDiscardLeavesNothing(t *testing.T) {
 	must(t, err)
 	b.Discard()
 	must(t, b.Commit())
-	if n := countFiles(t, s.Root()); n != 1 {
-		t.Errorf("%d files, want only VERSION", n)
+	if n := countFiles(t, s.tempDir()) + countFiles(t, s.objectDir()); n != 0 {
+		t.Errorf("%d files are left", n)
 	}
 }
 
