@@ -134,7 +134,7 @@ func (fs *FS) identify(reader unsafe.Pointer, h *handle) Place {
 		p.Object = h.status.Ino
 		p.Inode = resolve.ByNumber(reader, fs.handles.Number(h.link, p.Object))
 	} else if p.Inode, ok = fs.View.ByStat(reader, &h.status); !ok {
-		p.Kind = resolve.Damaged
+		p.Kind, p.Inode = resolve.Damaged, 0
 	} else if p.Inode != 0 && !fs.handles.Virtual(h.link) {
 		p.Inode = 0
 	}

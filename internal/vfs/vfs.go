@@ -133,6 +133,7 @@ func (fs *FS) locked(c Caller, paths []Path, do func(op *Op, places []Place) err
 				return err
 			}
 		}
+		tx.Node(manifest.ID(volume.Bound)) // damage that is found after do would make it run twice
 		err := do(op, places)
 		fs.bound.Store(!tx.Node(manifest.ID(volume.Bound)).Empty)
 		return err
