@@ -29,6 +29,9 @@ func condition(name string) (bool, error) {
 	if name == "mounts" {
 		return exec.Command("unshare", "-rm", "mount", "-t", "tmpfs", "none", os.TempDir()).Run() == nil, nil
 	}
+	if name == "long" {
+		return os.Getenv("VRIFT_TEST_LONG") != "", nil
+	}
 	return false, fmt.Errorf("unknown condition %q", name)
 }
 
