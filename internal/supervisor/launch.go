@@ -132,8 +132,9 @@ func start(trampoline string, command, env []string, files []uintptr, group int,
 		return 0, 0, unsupportedError{unix.Errno(errno)}
 	}
 	// The process waits in its first request. Without its memory, nothing can be served.
+	// ESRCH only means that it has been killed, which the reaper will report.
 	var refusal unix.Errno
-	if errors.As(tracee.TID(pid).Read(0, make([]byte, 1)), &refusal) && refusal != unix.EFAULT {
+	if errors.As(tracee.TID(pid).Read(0, make([]byte, 1)), &refusal) && refusal != unix.EFAULT && refusal != unix.ESRCH {
 		_, _ = unix.Kill(pid, unix.SIGKILL), unix.Close(fds[0])
 		return 0, 0, unsupportedError{refusal}
 	}

@@ -94,7 +94,8 @@ func TestRandomKills(t *testing.T) {
 	stop.Store(true)
 	wait()
 	t.Logf("killed %v; %d scripts finished", victims, finished.Load())
-	b.sh(`vrift fsck; vrift gc --max-size 0; vrift fsck
+	// A run that mistook a kill for a missing safety net would have made a real /vrift.
+	b.sh(`test ! -e /vrift; vrift fsck; vrift gc --max-size 0; vrift fsck
 		for w in one two; do (cd $w; vrift run sh -e verify.sh; vrift run --stable sh -e build.sh 9999; vrift sync; vrift run sh -e verify.sh); done`)
 }
 
