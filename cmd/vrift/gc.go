@@ -14,7 +14,6 @@ import (
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/progress"
-	"github.com/vrift/vrift/internal/runlog"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -79,7 +78,7 @@ func runGC(cmd *cobra.Command, m *workspace.Manager, o gcOptions) error {
 	messages(r.Store.Warnings)
 	if away := r.Store.Unreachable; len(away) > 0 {
 		message("kept the objects of workspaces that are out of reach: %s; if they are gone for good, run `vrift gc --forget`",
-			runlog.Printable(phrase.List(away, 5)))
+			phrase.Printable(phrase.List(away, 5)))
 	}
 	return printResult(cmd, r, func(w io.Writer) { r.writeText(w, o.DryRun) })
 }
@@ -97,9 +96,9 @@ func (r gcResult) writeText(w io.Writer, dryRun bool) {
 	}
 	s := r.Store
 	if s.Evicted > 0 {
-		fmt.Fprintln(w, evicted, runlog.Count(s.Evicted, "cache entry", "cache entries"))
+		fmt.Fprintln(w, evicted, phrase.Count(s.Evicted, "cache entry", "cache entries"))
 	}
 	size := func(n int64) string { return humanize.Bytes(uint64(n)) }
 	fmt.Fprintf(w, "%s %s in %s, leaving %s (%s pinned; the cap is %s)\n", freed, size(s.Freed.Bytes),
-		runlog.Count(int(s.Freed.Objects), "object", "objects"), size(s.Kept.Bytes), size(s.Pinned.Bytes), size(s.MaxSize))
+		phrase.Count(int(s.Freed.Objects), "object", "objects"), size(s.Kept.Bytes), size(s.Pinned.Bytes), size(s.MaxSize))
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrift/vrift/internal/history"
+	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/records"
-	"github.com/vrift/vrift/internal/runlog"
 )
 
 func init() {
@@ -64,7 +64,7 @@ func writeRecords(w io.Writer, answer records.Answer, full bool) {
 		case r.Run != nil:
 			fmt.Fprintf(w, "%s   %s  %-9s  %s  %s  (%s, %s, %s)\n", r.Key(), r.Run.Started.Local().Format(time.DateTime), r.Run.Outcome,
 				oneLine(r.Run.Workspace.Name), oneLine(strings.Join(r.Run.Command, " ")),
-				runlog.Duration(r.Run.Seconds), runlog.Count(r.Run.Hits, "hit", "hits"), runlog.Count(r.Run.Misses, "miss", "misses"))
+				phrase.Duration(r.Run.Seconds), phrase.Count(r.Run.Hits, "hit", "hits"), phrase.Count(r.Run.Misses, "miss", "misses"))
 		case r.Commit != nil:
 			fmt.Fprintf(w, "@%s  %s  %-9s  %s  %s\n", r.Key(), r.Commit.Time.Local().Format(time.DateTime), "published",
 				oneLine(r.Commit.Workspace.Name), oneLine(r.Commit.Message))

@@ -3,17 +3,16 @@
 package autogc
 
 import (
-	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strconv"
-	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/config"
+	"github.com/vrift/vrift/internal/detach"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/usage"
 )
@@ -77,24 +76,14 @@ func check() error {
 	if err != nil || !Due(usage.Read(h.CASRoot), maxSize) {
 		return err
 	}
-	program, err := os.Executable()
+	log, err := os.OpenFile(filepath.Join(h.Dir, "gc.log"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC|os.O_APPEND, 0o600)
 	if err == nil {
-		err = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC)
-	}
-	if err != nil {
-		return err
-	}
-	cmd := exec.Command(program, "gc", "--auto", "--max-size", strconv.FormatInt(maxSize, 10))
-	cmd.Dir, cmd.SysProcAttr = "/", &syscall.SysProcAttr{Setsid: true}
-	cmd.Env = []string{"VRIFT_ENABLED=0", "VRIFT_HOME=" + h.Dir, "VRIFT_CAS_ROOT=" + h.CASRoot}
-	if log, err := os.OpenFile(filepath.Join(h.Dir, "gc.log"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC|os.O_APPEND, 0o600); err == nil {
 		defer log.Close()
-		cmd.Stderr = log
 	}
-	if err := cmd.Start(); err != nil {
-		return err
-	}
-	_ = unix.Setpriority(unix.PRIO_PGRP, cmd.Process.Pid, 10)
-	go func() { _ = cmd.Wait() }()
-	return nil
+	return detach.Start(func(cmd *exec.Cmd) {
+		cmd.Env = []string{"VRIFT_ENABLED=0", "VRIFT_HOME=" + h.Dir, "VRIFT_CAS_ROOT=" + h.CASRoot}
+		if log != nil { // a full disk is no reason not to collect
+			cmd.Stderr = log
+		}
+	}, "gc", "--auto", "--max-size", strconv.FormatInt(maxSize, 10))
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/vrift/vrift/internal/runlog"
+	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/worktree"
 )
 
@@ -39,17 +39,17 @@ func (r Report) WriteText(w io.Writer) {
 		}
 	}
 	for _, text := range r.Errors {
-		fmt.Fprintln(w, "unreadable", runlog.Printable(text))
+		fmt.Fprintln(w, "unreadable", phrase.Printable(text))
 	}
 	for _, path := range r.Unreachable {
 		fmt.Fprintf(w, "not checked: %s is out of reach\n", worktree.Quote(path))
 	}
 	verdict := "clean"
 	if all := len(r.Problems) + len(r.Errors); left < all {
-		verdict = fmt.Sprintf("%s, %d repaired", runlog.Count(all, "problem", "problems"), all-left)
+		verdict = fmt.Sprintf("%s, %d repaired", phrase.Count(all, "problem", "problems"), all-left)
 	} else if all > 0 {
-		verdict = runlog.Count(all, "problem", "problems")
+		verdict = phrase.Count(all, "problem", "problems")
 	}
 	fmt.Fprintf(w, "checked %s in %s: %s\n", humanize.Bytes(uint64(r.Checked.Bytes)),
-		runlog.Count(int(r.Checked.Objects), "object", "objects"), verdict)
+		phrase.Count(int(r.Checked.Objects), "object", "objects"), verdict)
 }

@@ -11,8 +11,8 @@ import (
 
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/records"
-	"github.com/vrift/vrift/internal/runlog"
 )
 
 // Diverged is the code of a pull onto a branch that has commits of its own.
@@ -130,7 +130,7 @@ func (x *exchange) readCommit(ctx context.Context, id catalog.CommitID) (c share
 		checkBranchName(c.Content.Branch) != nil || !path.IsAbs(origin) || path.Clean(origin) != origin || origin == "/" {
 		return c, errcode.New(errcode.Damaged, "%s is damaged", what)
 	}
-	c.Content.Author = runlog.Printable(c.Content.Author)
+	c.Content.Author = phrase.Printable(c.Content.Author)
 	return c, nil
 }
 

@@ -1,16 +1,13 @@
 package history
 
 import (
-	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"syscall"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/config"
+	"github.com/vrift/vrift/internal/detach"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/records"
 	"github.com/vrift/vrift/internal/registry"
@@ -62,21 +59,7 @@ func RecordRun(ws workspace.Workspace, id string) error {
 	return foldInBackground(source.Path)
 }
 
-// foldInBackground starts a query, since every query folds the spool first. It
-// holds none of the caller's descriptors, so no pipe or lock waits for it.
+// foldInBackground starts a query, since every query folds the spool first.
 func foldInBackground(root string) error {
-	self, err := os.Executable()
-	if err == nil {
-		err = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC)
-	}
-	if err != nil {
-		return err
-	}
-	cmd := exec.Command(self, "query")
-	cmd.Dir, cmd.SysProcAttr = root, &syscall.SysProcAttr{Setsid: true}
-	if err := cmd.Start(); err != nil {
-		return err
-	}
-	_ = unix.Setpriority(unix.PRIO_PGRP, cmd.Process.Pid, 10)
-	return cmd.Process.Release()
+	return detach.Start(func(cmd *exec.Cmd) { cmd.Dir = root }, "query")
 }

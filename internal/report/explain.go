@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/runlog"
 )
 
@@ -43,7 +44,7 @@ func Explain(run *runlog.Run) Explanation {
 // WriteText writes the explanation for people, with at most limit misses unless
 // that is 0.
 func (e Explanation) WriteText(w io.Writer, limit int) {
-	command, line := runlog.Printable(strings.Join(e.Run.Command, " ")), e.Run.Line()
+	command, line := phrase.Printable(strings.Join(e.Run.Command, " ")), e.Run.Line()
 	if line == "" {
 		line = "ran no compiler or other cached program; if it had work to do, see --cache PROGRAM"
 	}
@@ -55,11 +56,11 @@ func (e Explanation) WriteText(w io.Writer, limit int) {
 	const maxColumn = 48
 	names, column := make([]string, len(shown)), 0
 	for i, m := range shown {
-		names[i] = runlog.Printable(runlog.Process{Program: m.Program, Subject: m.Subject}.Name())
+		names[i] = phrase.Printable(runlog.Process{Program: m.Program, Subject: m.Subject}.Name())
 		column = min(max(column, utf8.RuneCountInString(names[i])), maxColumn)
 	}
 	for i, m := range shown {
-		fmt.Fprintf(w, "%9s  %-*s  %s\n", runlog.Duration(m.Seconds), column, names[i], runlog.Printable(m.Cause))
+		fmt.Fprintf(w, "%9s  %-*s  %s\n", phrase.Duration(m.Seconds), column, names[i], phrase.Printable(m.Cause))
 	}
 	if rest := len(e.Misses) - len(shown); rest > 0 {
 		fmt.Fprintf(w, "and %d more; --limit 0 shows all\n", rest)

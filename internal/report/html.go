@@ -13,6 +13,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/runlog"
 )
 
@@ -50,7 +51,7 @@ const (
 // WriteHTML writes a run as one page that needs no other file.
 func WriteHTML(file string, run *runlog.Run) error {
 	t, err := template.New("").Funcs(template.FuncMap{
-		"duration": runlog.Duration,
+		"duration": phrase.Duration,
 		"bytes":    func(n int64) string { return humanize.Bytes(uint64(n)) },
 	}).Parse(source)
 	if err != nil {

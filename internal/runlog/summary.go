@@ -2,9 +2,9 @@ package runlog
 
 import (
 	"fmt"
-	"strings"
 	"time"
-	"unicode"
+
+	"github.com/vrift/vrift/internal/phrase"
 )
 
 // Summary is a run in figures.
@@ -51,7 +51,7 @@ func (s Summary) Line() string {
 	if s.Hits+s.Misses == 0 {
 		return ""
 	}
-	line := Count(s.Hits, "hit", "hits") + ", " + Count(s.Misses, "miss", "misses")
+	line := phrase.Count(s.Hits, "hit", "hits") + ", " + phrase.Count(s.Misses, "miss", "misses")
 	if s.NotCached > 0 {
 		line += fmt.Sprintf(" (%d not cached)", s.NotCached)
 	}
@@ -65,40 +65,7 @@ func (s Summary) Line() string {
 		line += fmt.Sprintf(", %d verified", s.Verified)
 	}
 	if s.SavedSeconds > 0 {
-		line += ", " + Duration(s.SavedSeconds) + " of work saved"
+		line += ", " + phrase.Duration(s.SavedSeconds) + " of work saved"
 	}
 	return line
-}
-
-// Count returns n with the noun that fits it.
-func Count(n int, one, many string) string {
-	if n == 1 {
-		return "1 " + one
-	}
-	return fmt.Sprintf("%d %s", n, many)
-}
-
-// Duration formats seconds for people.
-func Duration(seconds float64) string {
-	switch whole := int(seconds + 0.5); {
-	case seconds < 0.9995:
-		return fmt.Sprintf("%.0f ms", seconds*1000)
-	case seconds < 59.95:
-		return fmt.Sprintf("%.1f s", seconds)
-	case whole < 3600:
-		return fmt.Sprintf("%d min %d s", whole/60, whole%60)
-	default:
-		return fmt.Sprintf("%d h %d min", whole/3600, whole/60%60)
-	}
-}
-
-// Printable replaces control characters, so that a file's name cannot steer the
-// terminal that shows it.
-func Printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, text)
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/vrift/vrift/internal/autogc"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/proccache/entry"
 	"github.com/vrift/vrift/internal/runlog"
 )
@@ -70,11 +71,11 @@ func Collect(h home.Home, root string) (s Stats, err error) {
 // WriteText writes the figures for people.
 func (s Stats) WriteText(w io.Writer) {
 	fmt.Fprintf(w, "Store     %s in %s, at %s (cap %s)\n", humanize.Bytes(uint64(s.Store.Bytes)),
-		runlog.Count(int(s.Store.Objects), "object", "objects"), s.Store.Path, size(s.Store.MaxSize))
-	fmt.Fprintf(w, "Cache     %s\n", runlog.Count(s.Cache.Entries, "entry", "entries"))
+		phrase.Count(int(s.Store.Objects), "object", "objects"), s.Store.Path, size(s.Store.MaxSize))
+	fmt.Fprintf(w, "Cache     %s\n", phrase.Count(s.Cache.Entries, "entry", "entries"))
 	if c := s.Cache; c.Runs > 0 {
-		fmt.Fprintf(w, "          %s of work saved in %s: %s, %s\n", runlog.Duration(c.SavedSeconds), runlog.Count(int(c.Runs), "run", "runs"),
-			runlog.Count(int(c.Hits), "hit", "hits"), runlog.Count(int(c.Misses), "miss", "misses"))
+		fmt.Fprintf(w, "          %s of work saved in %s: %s, %s\n", phrase.Duration(c.SavedSeconds), phrase.Count(int(c.Runs), "run", "runs"),
+			phrase.Count(int(c.Hits), "hit", "hits"), phrase.Count(int(c.Misses), "miss", "misses"))
 	}
 	s.writeProjects(w)
 	run := s.LastRun
@@ -82,8 +83,8 @@ func (s Stats) WriteText(w io.Writer) {
 		fmt.Fprintln(w, "Last run  none here")
 		return
 	}
-	fmt.Fprintf(w, "Last run  %s (%s, took %s, status %d)\n", runlog.Printable(strings.Join(run.Command, " ")),
-		humanize.Time(run.Started), runlog.Duration(run.Seconds), run.Status)
+	fmt.Fprintf(w, "Last run  %s (%s, took %s, status %d)\n", phrase.Printable(strings.Join(run.Command, " ")),
+		humanize.Time(run.Started), phrase.Duration(run.Seconds), run.Status)
 	if line := run.Line(); line != "" {
 		fmt.Fprintf(w, "          %s\n", line)
 	}
@@ -105,8 +106,8 @@ func (s Stats) writeProjects(w io.Writer) {
 	const row = "%-8s %8s %9s  %s\n"
 	fmt.Fprintf(w, "Projects %8s %9s\n", "logical", "physical")
 	for _, p := range projects {
-		fmt.Fprintf(w, row, "", size(p.LogicalBytes), size(p.PhysicalBytes), fmt.Sprintf("%s (%s, %s)", runlog.Printable(p.Path),
-			runlog.Count(p.Workspaces, "workspace", "workspaces"), runlog.Count(p.Commits, "commit", "commits")))
+		fmt.Fprintf(w, row, "", size(p.LogicalBytes), size(p.PhysicalBytes), fmt.Sprintf("%s (%s, %s)", phrase.Printable(p.Path),
+			phrase.Count(p.Workspaces, "workspace", "workspaces"), phrase.Count(p.Commits, "commit", "commits")))
 	}
 	if len(projects) > 1 {
 		fmt.Fprintf(w, row, "", size(s.Store.LogicalBytes), size(s.Store.PhysicalBytes), "together")

@@ -15,10 +15,10 @@ import (
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/remote"
 	"github.com/vrift/vrift/internal/remote/depot"
 	"github.com/vrift/vrift/internal/remote/transport"
-	"github.com/vrift/vrift/internal/runlog"
 )
 
 type agent struct {
@@ -93,7 +93,7 @@ func (a *agent) describe(err error) string {
 	if errors.Is(err, depot.ErrLost) {
 		return err.Error()
 	}
-	return runlog.Printable("the remote " + a.settings.URL + ": " + err.Error())
+	return phrase.Printable("the remote " + a.settings.URL + ": " + err.Error())
 }
 
 func (a *agent) answer(ctx context.Context, c remote.Call, r *remote.Reply) (err error) {
