@@ -1,6 +1,8 @@
 package vfs
 
 import (
+	"errors"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/resolve"
@@ -25,6 +27,22 @@ func (p *Place) free(directory bool) error {
 	case p.Inode != 0:
 		return unix.EEXIST
 	case p.Slash && !directory:
+		return unix.ENOENT
+	}
+	return nil
+}
+
+// mustBeFree checks that a file could get the name p, be it plain or virtual.
+func (op *Op) mustBeFree(p *Place) error {
+	if err := op.parentError(p); err != nil {
+		return err
+	}
+	switch e, err := op.end(p); {
+	case err != nil:
+		return err
+	case e.exists:
+		return unix.EEXIST
+	case p.Slash:
 		return unix.ENOENT
 	}
 	return nil
@@ -129,16 +147,8 @@ func (op *Op) Link(from, to *Place) error {
 	if _, err := op.Stat(from); err != nil {
 		return err
 	}
-	if err := op.parentError(to); err != nil {
+	if err := op.mustBeFree(to); err != nil {
 		return err
-	}
-	switch e, err := op.end(to); {
-	case err != nil:
-		return err
-	case e.exists:
-		return unix.EEXIST
-	case to.Slash:
-		return unix.ENOENT
 	}
 	if from.Virtual() != to.Virtual() || from.Object != 0 && !from.Virtual() {
 		return unix.EXDEV
@@ -176,11 +186,13 @@ func (op *Op) Bind(p *Place, bind func(dir int, name string) error) error {
 		}
 		return unix.Fchmodat(fd, name, 0o777&^op.caller.Umask(), 0)
 	}
+	if err := op.mustBeFree(p); errors.Is(err, unix.EEXIST) {
+		return unix.EADDRINUSE
+	} else if err != nil {
+		return err
+	}
 	if p.Kind == resolve.Plain {
 		return op.asCaller(func() error { return in(volume.At{FD: unix.AT_FDCWD, Path: p.Path}) })
-	}
-	if p.Inode != 0 {
-		return unix.EADDRINUSE
 	}
 	return op.createReal(p, in)
 }
