@@ -114,7 +114,8 @@ __attribute__((noinline)) static long open_slowly(struct vr_call *call, bool ker
     struct vr_target t;
     int flags = (int)call->args[2];
     enum vr_follow follow = flags & O_NOFOLLOW ? VR_NOFOLLOW : VR_FOLLOW;
-    if ((flags & (O_CREAT | O_EXCL | O_PATH)) == (O_CREAT | O_EXCL)) {
+    const char *slash = flags & O_CREAT ? strrchr((const char *)call->args[1], '/') : NULL;
+    if ((flags & (O_CREAT | O_PATH)) == O_CREAT && (flags & O_EXCL || (slash && !slash[1]))) {
         follow = VR_NEVER;
     }
     for (int tries = 0;; tries++) {
