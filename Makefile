@@ -53,7 +53,7 @@ lint-go:
 	@.ci/setup build
 	$(GO) vet ./...
 	@! $(GO) list -deps ./vriftd | grep -E 'sqlite|cobra' || { echo 'vriftd must start fast, and link none of these'; exit 1; }
-	@! $(GO) list -deps ./vriftd ./cmd/vrift | grep -E 'net/http|minio|zstd' || { echo 'only vrift-remote may link these'; exit 1; }
+	@! $(GO) list -deps ./vriftd ./cmd/vrift | grep -E 'net/http|minio|klauspost/compress' || { echo 'only vrift-remote may link these'; exit 1; }
 	@$(MAKE) --no-print-directory $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run ./...
 
