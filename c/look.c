@@ -16,8 +16,7 @@ __attribute__((noinline)) static long look_slowly(struct vr_call *call, enum vr_
         }
         return kernel_tried ? -ENOENT : vr_kernel(call);
     case VR_TO_REAL:
-        call->args[1] = (long)t.plain;
-        return vr_kernel(call);
+        return vr_kernel(VR_WITH_PATH(call, t.plain));
     case VR_TO_TREE:
         if (t.place.kind == VR_FAILED) {
             return -t.place.error;

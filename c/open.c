@@ -123,8 +123,7 @@ __attribute__((noinline)) static long open_slowly(struct vr_call *call, bool ker
         case VR_TO_KERNEL:
             return kernel_tried ? -ENOENT : open_plain(call);
         case VR_TO_REAL:
-            call->args[1] = (long)t.plain;
-            return open_plain(call);
+            return open_plain(VR_WITH_PATH(call, t.plain));
         case VR_TO_NET:
             return open_by_net(call, false);
         case VR_TO_TREE:

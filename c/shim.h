@@ -59,6 +59,10 @@ struct vr_call {
 #define VR_PAD_CALL(number, a, b, c, d, e, ...) \
     (&(struct vr_call){number, {(long)(a), (long)(b), (long)(c), (long)(d), (long)(e)}})
 
+// The same call with another path in its second argument.
+#define VR_WITH_PATH(c, path) \
+    VR_MAKE_CALL((c)->number, (c)->args[0], path, (c)->args[2], (c)->args[3], (c)->args[4])
+
 static inline long vr_kernel(const struct vr_call *c) {
     return vr_marked(c->number, c->args[0], c->args[1], c->args[2], c->args[3], c->args[4]);
 }
