@@ -5,6 +5,8 @@ package run
 #include <fcntl.h>
 #include <signal.h>
 #include <stdint.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 // What this process was started with, before the Go runtime took over its
 // signals and opened /dev/null in place of closed standard streams.
@@ -12,13 +14,12 @@ static uint64_t blocked, ignored;
 static int closed;
 
 __attribute__((constructor)) static void remember(void) {
-    sigset_t mask;
-    struct sigaction action;
-    sigprocmask(SIG_BLOCK, 0, &mask);
+    // libc's functions would hide the two signals that it keeps for itself.
+    syscall(SYS_rt_sigprocmask, SIG_BLOCK, 0, &blocked, sizeof blocked);
     for (int signal = 1; signal <= 64; signal++) {
-        uint64_t bit = 1ULL << (signal - 1);
-        blocked |= sigismember(&mask, signal) == 1 ? bit : 0;
-        ignored |= sigaction(signal, 0, &action) == 0 && action.sa_handler == SIG_IGN ? bit : 0;
+        void *action[4] = {0}; // the kernel's, which starts with the handler
+        syscall(SYS_rt_sigaction, signal, 0, action, sizeof blocked);
+        ignored |= (uint64_t)(action[0] == SIG_IGN) << (signal - 1);
     }
     for (int fd = 0; fd <= 2; fd++) {
         closed |= (fcntl(fd, F_GETFD) < 0) << fd;
