@@ -3,7 +3,8 @@ PARTS += bin/libvrift.so bin/vrift-exec
 
 C_WARNINGS := -Wall -Wextra -Werror
 SHARED_HEADERS := $(wildcard internal/hotcache/*.h internal/resolve/*.h)
-SHIM_LDFLAGS = -Wl,-T,$(CURDIR)/shim/shim.ld,--version-script,$(CURDIR)/.tools/exports.map,--gc-sections,-z,now,-z,noseparate-code
+# Most processes call few of the shim's imports, so those are bound on first use.
+SHIM_LDFLAGS = -Wl,-T,$(CURDIR)/shim/shim.ld,--version-script,$(CURDIR)/.tools/exports.map,--gc-sections,-z,lazy,-z,noseparate-code
 
 .tools/exports.map: shim/exports.in c/calls.def
 	@mkdir -p .tools

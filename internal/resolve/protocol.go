@@ -63,12 +63,6 @@ const (
 	CwdUnknownOffset = unsafe.Offsetof(process.cwd_unknown)
 )
 
-// Patch is a piece of the shim's state.
-type Patch struct {
-	Offset uintptr
-	Data   []byte
-}
-
 // Hello is the supervisor's answer to a shim that starts.
 type Hello struct {
 	Mode       uint32
@@ -84,21 +78,23 @@ func raw[T any](v *T) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(v)), u
 // Patches returns what to write to the shim's state, in order. The mode comes
 // last, because other threads trust the rest once they see it. A list of
 // watched variables that does not fit becomes one that matches all.
-func (h Hello) Patches() []Patch {
+func (h Hello) Patches() (offsets []uintptr, pieces [][]byte) {
+	add := func(offset uintptr, data []byte) { offsets, pieces = append(offsets, offset), append(pieces, data) }
 	view := &h.View.c
-	watched := strings.Join(h.Watched, "\x00") + "\x00\x00"
-	if len(watched) > len(process.watched) {
-		watched = "*\x00\x00"
+	add(unsafe.Offsetof(process.name), append([]byte(h.Name[:min(len(h.Name), len(process.name)-1)]), 0))
+	add(unsafe.Offsetof(process.creds), raw(&h.Creds.c))
+	add(unsafe.Offsetof(process.view), raw(view)[:unsafe.Offsetof(view.root)+uintptr(view.root_length)])
+	add(unsafe.Offsetof(process.view)+unsafe.Offsetof(view.cas), raw(&view.cas)[:view.cas_length])
+	add(unsafe.Offsetof(process.trampoline), []byte(h.Trampoline))
+	if h.Mode == ModeRecorded { // each page that is written costs a fault
+		watched := strings.Join(h.Watched, "\x00") + "\x00\x00"
+		if len(watched) > len(process.watched) {
+			watched = "*\x00\x00"
+		}
+		add(unsafe.Offsetof(process.watched), []byte(watched))
 	}
-	return []Patch{
-		{unsafe.Offsetof(process.name), append([]byte(h.Name[:min(len(h.Name), len(process.name)-1)]), 0)},
-		{unsafe.Offsetof(process.creds), raw(&h.Creds.c)},
-		{unsafe.Offsetof(process.view), raw(view)[:unsafe.Offsetof(view.root)+uintptr(view.root_length)]},
-		{unsafe.Offsetof(process.view) + unsafe.Offsetof(view.cas), raw(&view.cas)[:view.cas_length]},
-		{unsafe.Offsetof(process.trampoline), []byte(h.Trampoline)},
-		{unsafe.Offsetof(process.watched), []byte(watched)},
-		{ModeOffset, binary.NativeEndian.AppendUint32(nil, h.Mode)},
-	}
+	add(ModeOffset, binary.NativeEndian.AppendUint32(nil, h.Mode))
+	return offsets, pieces
 }
 
 // Opened reads what a shim remembers of a descriptor: the virtual inode number

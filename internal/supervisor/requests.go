@@ -1,7 +1,6 @@
 package supervisor
 
 import (
-	"errors"
 	"path"
 
 	"golang.org/x/sys/unix"
@@ -99,9 +98,6 @@ func (t *trap) hello() (int64, error) {
 		h.Mode = resolve.ModeTrapped
 	}
 	t.process.change(func() { h.Name, t.process.name, t.process.shim = t.process.name, "", t.Args[2] })
-	var err error
-	for _, patch := range h.Patches() {
-		err = errors.Join(err, t.thread.Write(t.Args[2]+uint64(patch.Offset), patch.Data))
-	}
-	return 0, err
+	offsets, pieces := h.Patches()
+	return 0, t.thread.Patch(t.Args[2], offsets, pieces)
 }

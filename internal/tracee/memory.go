@@ -43,6 +43,23 @@ func (t TID) Write(address uint64, data []byte) error {
 	return t.transfer(unix.SYS_PROCESS_VM_WRITEV, address, data)
 }
 
+// Patch writes pieces at their offsets from an address, in order and in one call.
+func (t TID) Patch(address uint64, offsets []uintptr, pieces [][]byte) error {
+	var local []unix.Iovec
+	var remote []unix.RemoteIovec
+	total := 0
+	for i, data := range pieces {
+		local = append(local, unix.Iovec{Base: unsafe.SliceData(data), Len: uint64(len(data))})
+		remote = append(remote, unix.RemoteIovec{Base: uintptr(address) + offsets[i], Len: len(data)})
+		total += len(data)
+	}
+	n, err := unix.ProcessVMWritev(int(t), local, remote, 0)
+	if err == nil && n < total {
+		return unix.EFAULT
+	}
+	return err
+}
+
 // Bytes returns the memory of a plain value, for Read and Write.
 func Bytes[T any](v *T) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v)) }
 
