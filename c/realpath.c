@@ -29,7 +29,8 @@ VR_EXPORT(char *, realpath, (const char *path, char *out)) {
     if (result == 0) {
         return answer;
     }
-    if (result == -ENOENT && out == NULL) {
+    // Compiler drivers try hundreds of missing paths, so spare them libc's walk.
+    if (result == -ENOENT && (out == NULL || mode == VR_MODE_RECORDED)) {
         errno = ENOENT;
         return NULL;
     }

@@ -78,14 +78,25 @@ func (b *Batch) AddFile(f io.ReaderAt) (Digest, int64, error) {
 	if err != nil || b.known(d, size) {
 		return d, size, err
 	}
+	return b.AddNewFile(f)
+}
+
+// AddNewFile is AddFile for content that the store is unlikely to have. It
+// reads f once and not twice, but copies it in vain if the store does.
+func (b *Batch) AddNewFile(f io.ReaderAt) (d Digest, size int64, err error) {
+	b.hold()
 	temp, err := b.store.writeTemp(func(w io.Writer) (err error) {
 		d, size, err = copyAndSum(w, f)
 		return err
 	})
-	if err == nil {
-		b.keep(d, temp, size)
+	if err != nil {
+		return d, size, err
 	}
-	return d, size, err
+	if b.known(d, size) {
+		return d, size, os.Remove(temp)
+	}
+	b.keep(d, temp, size)
+	return d, size, nil
 }
 
 func (b *Batch) hold() {

@@ -1,6 +1,7 @@
 package supervisor
 
 import (
+	"cmp"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -112,10 +113,8 @@ func (t *trap) realpath(path vfs.Path, out uint64) (int64, error) {
 		if p.Link != "" || strings.HasPrefix(name, "/proc/") || len(name) >= unix.PathMax {
 			return 0, unix.ENOSYS
 		}
-		if _, err := op.Stat(p); err != nil {
-			return 0, err
-		}
-		return 0, t.thread.Write(out, append([]byte(name), 0))
+		_, err := op.Stat(p)
+		return 0, cmp.Or(err, t.thread.Write(out, append([]byte(name), 0)))
 	}, path)
 }
 

@@ -205,6 +205,9 @@ func (f *Footprint) read(n *node) {
 		if n.opens == 1 && n.before.Digest.IsZero() && !probe.Settle(n.before) {
 			f.refuse(runlog.Because(runlog.Raced, "%s is too new for its file system's times to show a change", n.path))
 		}
+		if n.opens == 1 {
+			f.prober.Anticipate(n.before)
+		}
 	}
 	if n.opens > 1 || n.probed {
 		f.confirm(n)

@@ -90,6 +90,15 @@ func (p *Prober) Digest(info observe.Info) (cas.Digest, error) {
 	return shared.(cas.Digest), err
 }
 
+// Anticipate starts on the digest of a large file, such as a compiler's library,
+// so that it is ready when the command that reads the file ends.
+func (p *Prober) Anticipate(info observe.Info) {
+	const large = 16 << 20
+	if info.Size >= large && !info.Virtual && time.Since(time.Unix(0, info.Ctime)) > trustAge {
+		p.anticipating.Go(func() { _, _ = p.Digest(info) })
+	}
+}
+
 func (p *Prober) hash(info observe.Info) (cas.Digest, error) {
 	f, err := p.View.Open(info.Path)
 	if err != nil {
@@ -118,7 +127,7 @@ func (p *Prober) Stage(batch *cas.Batch, info observe.Info) (cas.Digest, error) 
 	}
 	defer f.Close()
 	settled := unsettled(info) <= 0
-	d, size, err := batch.AddFile(f)
+	d, size, err := batch.AddNewFile(f)
 	switch {
 	case err != nil:
 		return d, err

@@ -24,9 +24,10 @@ type Prober struct {
 	root string
 	memo memo
 
-	hashing singleflight.Group
-	mu      sync.Mutex
-	known   map[identity]cas.Digest // zero for a finished file that is not hashed yet
+	hashing      singleflight.Group
+	anticipating sync.WaitGroup
+	mu           sync.Mutex
+	known        map[identity]cas.Digest // zero for a finished file that is not hashed yet
 }
 
 // New returns a Prober for the workspace at root, which remembers digests in
@@ -41,7 +42,10 @@ func New(view observe.View, root, dir string) *Prober {
 }
 
 // Close releases the Prober's file.
-func (p *Prober) Close() { p.memo.close() }
+func (p *Prober) Close() {
+	p.anticipating.Wait()
+	p.memo.close()
+}
 
 // Look is lstat with readlink, for a path whose directory is known to be
 // canonical. Outside the workspace, where most inputs are, nothing can then be
