@@ -148,7 +148,7 @@ long vr_open(int dirfd, const char *path, int flags, mode_t mode) {
     if (state == VR_MODE_OFF || path == NULL) {
         return vr_net_once(call);
     }
-    if (state != VR_MODE_FAST) {
+    if (state != VR_MODE_FAST || (changes(flags) && vr_may_be_hot_cache(path))) {
         return open_by_net(call, false);
     }
     if (changes(flags) || !vr_kernel_first(dirfd, path)) {

@@ -45,6 +45,12 @@ long vr_ask(enum vr_request request, long first, long second);
 const struct vr_hot *vr_hot(void); // NULL if it cannot be mapped
 bool vr_in_vfork(void);
 
+// The supervisor keeps a run from cutting short the file that it has mapped.
+#define VR_HOT_NAME "hot_cache.bin"
+static inline bool vr_may_be_hot_cache(const char *path) {
+    return strstr(path, VR_HOT_NAME) != NULL;
+}
+
 static inline enum vr_mode vr_mode(void) {
     enum vr_mode mode = __atomic_load_n(&vr_self.mode, __ATOMIC_ACQUIRE);
     return mode != VR_MODE_UNKNOWN ? mode : vr_hello();

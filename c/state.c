@@ -79,7 +79,7 @@ static unsigned mappings_used;
 static const struct vr_hot *current;
 
 __attribute__((noinline)) static const struct vr_hot *map_hot(void) {
-    static const char name[] = "/.vrift/hot_cache.bin";
+    static const char name[] = "/.vrift/" VR_HOT_NAME;
     const struct vr_view *view = &vr_self.view;
     char path[VR_BUFFER];
     if (view->root_length + sizeof name > sizeof path ||

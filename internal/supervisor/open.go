@@ -42,6 +42,10 @@ func (t *trap) openPath(path vfs.Path, flags int, mode uint32, refusal error) (i
 	var virtual bool
 	_, err := t.with(func(op *vfs.Op, places []vfs.Place) (_ int64, err error) {
 		p := &places[0]
+		if vfs.Writes(flags) && t.isHotCache(p) {
+			o.FD, err = unix.MemfdCreate("discarded", unix.MFD_CLOEXEC)
+			return 0, err
+		}
 		if p.Native() && (p.Object == 0 || !vfs.Writes(flags)) {
 			return 0, errNative
 		} else if refusal != nil {
@@ -68,6 +72,11 @@ func (t *trap) openPath(path vfs.Path, flags int, mode uint32, refusal error) (i
 	}
 	return t.later(func() (int64, error) { return t.openSlowly(o.FD, flags, virtual) })
 }
+
+// isHotCache reports whether p is the file that the run's processes have mapped.
+// Cutting it short, as restoring a backup over it does, would kill them all with
+// SIGBUS. It is derived data, so what they write to it is thrown away.
+func (t *trap) isHotCache(p *vfs.Place) bool { return p.Path == t.s.fs.Volume.HotCache() }
 
 func ownLink(fd int) string { return self.Path("fd/" + strconv.Itoa(fd)) }
 

@@ -157,9 +157,12 @@ func (v *Volume) current() bool {
 		named.Dev == opened.Dev && named.Ino == opened.Ino
 }
 
+// HotCache returns the path of the file that a run's processes map.
+func (v *Volume) HotCache() string { return v.path(hotFile) }
+
 // Vanishing reports whether the hot cache has been deleted, as it is while a
 // program removes .vrift.
-func (v *Volume) Vanishing() bool { return unix.Access(v.path(hotFile), unix.F_OK) != nil }
+func (v *Volume) Vanishing() bool { return unix.Access(v.HotCache(), unix.F_OK) != nil }
 
 // Peek lets read look at the hot cache through a C reader, without the file
 // lock. It reports whether what read saw holds.
