@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/volume"
 )
 
@@ -35,8 +36,34 @@ func (op *Op) Deliver(from, to *Place) (*Delivery, error) {
 	if err != nil || st.Mode&unix.S_IFMT != unix.S_IFREG || to.Virtual() {
 		return nil, unix.EXDEV
 	}
+	if st.Mode&0o111 != 0 {
+		if err := op.nameBesideTests(from, filepath.Base(to.Path)); err != nil {
+			return nil, err
+		}
+	}
 	source, err := op.Read(from)
 	return &Delivery{source, st, filepath.Join(op.fs.Volume.Root(), deliveredDir), to.Real()}, err
+}
+
+// nameBesideTests gives a program the name in the build directory that it would
+// have if that were target/ itself. Many tests find the program under test from
+// their own path, as deps/../NAME.
+func (op *Op) nameBesideTests(from *Place, name string) error {
+	if from.Last != resolve.LastName {
+		return nil
+	}
+	dir := from.Dir
+	if own := op.tx.Names(dir); len(own) == 1 && own[0].Name == "deps" {
+		dir = own[0].Dir
+	}
+	if old, taken := op.tx.Lookup(dir, name); old.ID == from.Inode || old.IsDir() {
+		return nil
+	} else if taken {
+		if err := op.tx.Remove(dir, name); err != nil {
+			return err
+		}
+	}
+	return op.tx.AddName(from.Inode, dir, name, "")
 }
 
 // Finish makes the link. If it fails, the caller is to copy the file as usual.
