@@ -193,6 +193,9 @@ func (op *Op) end(p *Place) (end, error) {
 		return end{p, p.Inode != 0, p.Node.IsDir()}, nil
 	}
 	var st unix.Stat_t
+	if p.Last == resolve.LastDot {
+		return end{p, true, true}, unix.Lstat(p.Real(), &st) // which needs search permission
+	}
 	err := unix.Lstat(p.Path, &st)
 	if errors.Is(err, unix.ENOENT) {
 		return end{Place: p}, nil
