@@ -29,6 +29,12 @@ const syncEachLimit = 64
 // its digests and made durable under a temporary name, so dest appears whole
 // or not at all.
 func Export(ctx context.Context, store *cas.Store, e Entry, dest string, meter *progress.Meter) error {
+	temp := filepath.Join(filepath.Dir(filepath.Clean(dest)), ".vrift-export-"+rand.Text())
+	return ExportVia(ctx, store, e, temp, dest, meter)
+}
+
+// ExportVia is Export with the temporary name given: a free one beside dest.
+func ExportVia(ctx context.Context, store *cas.Store, e Entry, temp, dest string, meter *progress.Meter) error {
 	dest = filepath.Clean(dest)
 	if _, err := os.Lstat(dest); err == nil {
 		return taken(dest)
@@ -36,7 +42,6 @@ func Export(ctx context.Context, store *cas.Store, e Entry, dest string, meter *
 	ex := &exporter{crew: crew.New(ctx), store: store, dest: dest, meter: meter}
 	defer ex.crew.Stop(nil)
 	parent := filepath.Dir(dest)
-	temp := filepath.Join(parent, ".vrift-export-"+rand.Text())
 	e.Name = temp
 	err := ex.entry(unix.AT_FDCWD, e, "", 0)
 	if err == nil && ex.written.Load() > syncEachLimit {
