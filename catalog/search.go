@@ -3,6 +3,7 @@ package catalog
 import (
 	"regexp"
 	"strings"
+	"sync"
 )
 
 // indexChunks, completed by a condition, adds chunks to the search index. It
@@ -16,12 +17,14 @@ const indexChunks = `INSERT INTO {db}.chunk_fts (rowid, name, body)
 // maxMatchBytes bounds search text, whose cost grows with its words.
 const maxMatchBytes = 8192
 
-var searchTerm = regexp.MustCompile(`"[^"]*"\*?|\S+`)
+var searchTerm = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`"[^"]*"\*?|\S+`)
+})
 
 // plainQuery turns search text into an FTS5 query in which no character is an
 // operator, except for quotes around a phrase and a final * for a prefix.
 func plainQuery(text string) string {
-	terms := searchTerm.FindAllString(strings.ReplaceAll(text, "\x00", " "), -1)
+	terms := searchTerm().FindAllString(strings.ReplaceAll(text, "\x00", " "), -1)
 	for i, term := range terms {
 		terms[i] = `"` + strings.ReplaceAll(term, `"`, " ") + `"`
 		if strings.HasSuffix(term, "*") {

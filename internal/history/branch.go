@@ -5,9 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/oklog/ulid/v2"
 
@@ -27,7 +27,19 @@ type Branch struct {
 
 const maxBranchBytes = 200
 
-var branchName = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.+-]*(/[\pL\pN_][\pL\pN_.+-]*)*$`)
+// isBranchName reports whether each part of a name, between slashes, consists of
+// letters, digits and _ . + -, and starts with none of the last three.
+func isBranchName(name string) bool {
+	foreign := func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune("_.+-", r)
+	}
+	for part := range strings.SplitSeq(name, "/") {
+		if part == "" || strings.ContainsAny(part[:1], ".+-") || strings.ContainsFunc(part, foreign) {
+			return false
+		}
+	}
+	return true
+}
 
 func headOf(chunk *catalog.Chunk) (catalog.CommitID, error) {
 	var body struct{ Head catalog.CommitID }
@@ -37,7 +49,7 @@ func headOf(chunk *catalog.Chunk) (catalog.CommitID, error) {
 
 // head returns "" if the user has no such branch.
 func (p *Project) head(name string) (catalog.CommitID, error) {
-	if !branchName.MatchString(name) {
+	if !isBranchName(name) {
 		return "", nil
 	}
 	chunk, err := p.db.Get(catalog.ChunkID(name), catalog.GetOptions{Include: catalog.Includes{Body: true}})
@@ -95,7 +107,7 @@ func checkBranchName(name string) error {
 	if id := catalog.ChunkID(name); notAnID == nil || id == catalog.BranchesRoot || id == catalog.CommitsRoot {
 		return errcode.New(registry.InvalidName, "%q is a name that the catalog keeps for itself; choose another", name)
 	}
-	if !branchName.MatchString(name) || len(name) > maxBranchBytes {
+	if !isBranchName(name) || len(name) > maxBranchBytes {
 		return errcode.New(registry.InvalidName,
 			"%.250q cannot name a branch; use up to %d bytes of letters, digits and _ . + -, as in fix/login-2", name, maxBranchBytes)
 	}

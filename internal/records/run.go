@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/vrift/vrift/cas"
@@ -114,7 +115,9 @@ func (r *Run) addArtifacts(processes []runlog.Process) {
 	}
 }
 
-var terminalEscape = regexp.MustCompile(`\x1b(\[[0-9;?]*[@-~]|\][^\x07\x1b]*(\x07|\x1b\\))`)
+var terminalEscape = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`\x1b(\[[0-9;?]*[@-~]|\][^\x07\x1b]*(\x07|\x1b\\))`)
+})
 
 // readable returns a compiler's output as its user saw it, without colours.
 // Under Cargo, rustc prints a JSON object a line, with the text in "rendered".
@@ -129,5 +132,5 @@ func readable(output string) string {
 			text.WriteByte('\n')
 		}
 	}
-	return terminalEscape.ReplaceAllString(text.String(), "")
+	return terminalEscape().ReplaceAllString(text.String(), "")
 }

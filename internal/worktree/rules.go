@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/bmatcuk/doublestar/v4"
 
@@ -95,10 +96,12 @@ func (r *Rules) mayHoldKey(at string, size int64) bool {
 	return false
 }
 
-var keyHeader = regexp.MustCompile(`(?m)^-----BEGIN [A-Z0-9 ]*PRIVATE KEY( BLOCK)?-----\r?$`)
+var keyHeader = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?m)^-----BEGIN [A-Z0-9 ]*PRIVATE KEY( BLOCK)?-----\r?$`)
+})
 
 func holdsKey(content []byte) bool {
-	return bytes.Contains(content, []byte("PRIVATE KEY")) && keyHeader.Match(content)
+	return bytes.Contains(content, []byte("PRIVATE KEY")) && keyHeader().Match(content)
 }
 
 // pattern is one line in the syntax of .gitignore.
