@@ -1,0 +1,88 @@
+package history
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/vrift/vrift/catalog"
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/records"
+	"github.com/vrift/vrift/internal/worktree"
+)
+
+// Labelling is the result of Label.
+type Labelling struct {
+	ID     string   `json:"id"`
+	Labels []string `json:"labels"` // added or removed
+}
+
+// Label places something on scopes, or takes it off them.
+func (p *Project) Label(target string, labels []string, remove bool) (Labelling, error) {
+	p.fold()
+	id, err := p.identify(target)
+	if err != nil {
+		return Labelling{}, err
+	}
+	return Labelling{string(id), labels}, p.book.Label(id, labels, remove)
+}
+
+// identify finds the record that a user means, trying in turn a record's ID,
+// a run, a commit, a branch, a scope, a workspace and a file.
+func (p *Project) identify(target string) (catalog.ChunkID, error) {
+	if target == "last" {
+		answer, err := p.book.Query(records.Query{Scopes: []string{records.Runs, records.WorkspacePrefix + describe(p.here).Name}, Limit: 1})
+		if len(answer.Records) > 0 {
+			return catalog.ChunkID(answer.Records[0].ID), nil
+		} else if err != nil && errcode.Of(err) != errcode.NotFound {
+			return "", err
+		}
+		return "", errcode.New(errcode.NotFound, "nothing has run in %s yet; build with `vrift run` first", p.here.Path)
+	}
+	if strings.HasPrefix(target, "@") {
+		return p.identifyRef(target)
+	}
+	for _, id := range []catalog.ChunkID{catalog.ChunkID(target), records.KindRun.ID(strings.ToUpper(target))} {
+		if exists, err := p.book.Has(id); exists && strings.Contains(string(id), ":") || err != nil {
+			return id, err
+		}
+	}
+	if head, err := p.head(target); head != "" || err != nil {
+		return branchScope(target), err
+	}
+	if id, exists, err := p.book.ScopeID(target); exists || err != nil {
+		return id, err
+	}
+	if ws, err := p.findWorkspace(target); err == nil {
+		return records.KindScope.ID(records.WorkspacePrefix + describe(ws).Name), nil
+	}
+	at := p.treePath(target)
+	file := records.KindFile.ID(worktree.Quote(at))
+	if _, exists := p.digestOf(at); exists && target != "" {
+		return file, nil
+	}
+	if known, err := p.book.Has(file); known || err != nil {
+		return file, err
+	}
+	return "", errcode.New(errcode.NotFound, "%q is no run, commit, branch, scope, workspace or file; `vrift query` shows what there is", target)
+}
+
+func (p *Project) identifyRef(text string) (catalog.ChunkID, error) {
+	r, err := p.resolve(text)
+	if err != nil {
+		return "", err
+	}
+	if r.workspace != nil {
+		return records.KindScope.ID(records.WorkspacePrefix + describe(*r.workspace).Name), nil
+	}
+	id := records.KindCommit.ID(string(r.commit))
+	if exists, err := p.book.Has(id); exists || err != nil {
+		return id, err
+	}
+	// Its publisher was killed before it had made the record.
+	commits, err := p.ancestry(r.commit, 1)
+	if len(commits) == 0 {
+		return "", cmp.Or(err, errcode.New(errcode.NotFound, "%s is the empty start of history, which takes no label", text))
+	}
+	c := commits[0]
+	return id, p.book.AddCommit(r.commit, records.Commit{Message: c.Message, Branch: c.Branch, Author: c.Author, Time: c.Time, Workspace: c.Workspace})
+}

@@ -1,0 +1,74 @@
+package history
+
+import (
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/config"
+	"github.com/vrift/vrift/internal/filelock"
+	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/volume"
+	"github.com/vrift/vrift/internal/worktree"
+)
+
+// session is a workspace, held against other history commands.
+type session struct {
+	worktree.Workspace
+	record registry.Record
+	base   base
+	lock   *os.File
+}
+
+// enter opens a workspace. Even reading its state writes to its .vrift, so it
+// must be the user's own.
+func (p *Project) enter(ws registry.Record) (*session, error) {
+	if err := checkOwner(ws); err != nil {
+		return nil, err
+	}
+	settings, err := config.Load(ws.Path)
+	if err != nil {
+		return nil, err
+	}
+	var control []string
+	for _, dir := range []string{p.home.Dir, p.home.CASRoot} {
+		if rel, err := filepath.Rel(ws.Path, dir); err == nil && filepath.IsLocal(rel) {
+			control = append(control, rel)
+		}
+	}
+	s := &session{Workspace: worktree.Workspace{Root: ws.Path, Store: p.store}, record: ws}
+	if s.Rules, err = worktree.NewRules(settings.History, control); err != nil {
+		return nil, err
+	}
+	if s.Volume, err = volume.Open(ws.Path, p.store); err != nil {
+		return nil, err
+	}
+	s.lock, err = os.OpenFile(filepath.Join(ws.Path, registry.StateName, "history.lock"), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
+	if err == nil {
+		err = filelock.Lock(s.lock)
+	}
+	if err == nil {
+		s.base, err = p.baseOf(ws)
+		_ = p.store.Retain(nil, s.base.State.trees()) // fails only where nothing could be stored either
+	}
+	if err != nil {
+		s.close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// enterHere is enter for the user's own use of a workspace, which puts off its expiry.
+func (p *Project) enterHere() (*session, error) {
+	s, err := p.enter(p.here)
+	if err == nil {
+		markUsed(p.here)
+	}
+	return s, err
+}
+
+func (s *session) close() {
+	_ = s.Volume.Close()
+	_ = s.lock.Close()
+}
