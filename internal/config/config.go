@@ -10,8 +10,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strings"
 	"syscall"
 	"unicode/utf8"
 
@@ -51,7 +49,7 @@ func load[T any](path string) (T, error) {
 		return defaults, errcode.New(Invalid, "%w", err)
 	}
 	if err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(&c); err != nil {
-		return defaults, errcode.New(Invalid, "%s", describe(path, err))
+		return defaults, errcode.New(Invalid, "%s", describe(path, text, err))
 	}
 	return c, nil
 }
@@ -76,34 +74,4 @@ func read(path string) ([]byte, error) {
 		return nil, fmt.Errorf("%s is not UTF-8 text; save it as UTF-8", path)
 	}
 	return bytes.TrimPrefix(text, []byte("\ufeff")), nil
-}
-
-func describe(path string, err error) string {
-	var unknown *toml.StrictMissingError
-	if errors.As(err, &unknown) {
-		var lines []string
-		for _, e := range unknown.Errors {
-			line, _ := e.Position()
-			lines = append(lines, fmt.Sprintf("%s:%d: unknown key %q; correct or remove it",
-				path, line, strings.Join(e.Key(), ".")))
-		}
-		return strings.Join(lines, "\n")
-	}
-	var syntax *toml.DecodeError
-	if errors.As(err, &syntax) {
-		line, _ := syntax.Position()
-		path = fmt.Sprintf("%s:%d", path, line)
-	}
-	reason := strings.TrimPrefix(err.Error(), "toml: ")
-	if m := regexp.MustCompile(wrongType).FindStringSubmatch(reason); m != nil && typeNames[m[2]] != "" {
-		reason = fmt.Sprintf("want %s, not this %s", typeNames[m[2]], m[1])
-	}
-	return path + ": " + reason
-}
-
-// The decoder speaks of Go's types, which mean nothing to the file's author.
-const wrongType = `^cannot decode TOML (.+) into .* of type (\S+)$`
-
-var typeNames = map[string]string{
-	"bool": "true or false", "int": "a whole number", "string": "text in quotes", "[]string": `a list such as ["a", "b"]`,
 }

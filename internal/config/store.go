@@ -4,7 +4,9 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"regexp"
 	"strconv"
+	"strings"
 
 	"github.com/dustin/go-humanize"
 
@@ -22,11 +24,17 @@ type Size int64
 // Set parses text.
 func (s *Size) Set(text string) error {
 	n, err := humanize.ParseBytes(text)
-	if err != nil || n > math.MaxInt64 {
-		return fmt.Errorf("%q is not a size; write one such as 500MB or 20GB", text)
+	if err != nil || n > math.MaxInt64 || hasDecimalComma(text) {
+		return fmt.Errorf("%q is not a size; write one such as 500MB or 1.5GB", text)
 	}
 	*s = Size(n)
 	return nil
+}
+
+// hasDecimalComma finds a comma that does not set off thousands. ParseBytes
+// drops every comma, and would read 1,5GB as 15GB.
+func hasDecimalComma(text string) bool {
+	return strings.Contains(text, ",") && !regexp.MustCompile(`^[1-9]\d{0,2}(,\d{3})+([^\d,][^,]*)?$`).MatchString(text)
 }
 
 func (s *Size) String() string { return strconv.FormatInt(int64(*s), 10) }
