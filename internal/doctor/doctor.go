@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -57,7 +58,7 @@ func Examine(root string) Report {
 	if installed && !inside.Run() { // a run is its own proof, and allows no second net
 		r.safetyNet()
 	}
-	r.add("leases", lease(root), "promotion: virtual files stay in .vrift/shadow, and take space in each workspace",
+	r.add("leases", lease(filepath.Join(root, volume.Dir), root, h.Dir), "promotion: virtual files stay in .vrift/shadow, and take space in each workspace",
 		"keep the workspace on a local file system, and set fs.leases-enable to 1")
 	r.add("cargo", cargoVersion(), "hits across checkouts for Cargo, whose intermediates stay in target/", "upgrade to Cargo 1.91 or later")
 	return r
@@ -92,11 +93,9 @@ func (r *Report) safetyNet() {
 	r.add("pidfd_getfd", s.Borrow, "Unix sockets at virtual paths, and inotify under --stable", "give the container CAP_SYS_PTRACE")
 }
 
-func lease(root string) error {
-	dir := filepath.Join(root, volume.Dir)
-	if _, err := os.Stat(dir); err != nil {
-		dir = root
-	}
+// lease tries one in the first of dirs that the user can write.
+func lease(dirs ...string) error {
+	dir := dirs[max(0, slices.IndexFunc(dirs, func(dir string) bool { return unix.Access(dir, unix.W_OK) == nil }))]
 	f, err := os.CreateTemp(dir, ".vrift-doctor-*")
 	if err != nil {
 		return err

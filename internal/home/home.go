@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/vrift/vrift/cas"
 )
@@ -30,11 +31,11 @@ func At(dir string) (h Home, err error) {
 	if h.Dir, err = ensure(dir, "VRIFT_HOME"); err != nil {
 		return Home{}, err
 	}
-	root := os.Getenv("VRIFT_CAS_ROOT")
-	if root == "" {
-		root = filepath.Join(h.Dir, "cas")
+	if root := os.Getenv("VRIFT_CAS_ROOT"); root != "" {
+		h.CASRoot, err = ensure(root, "VRIFT_CAS_ROOT")
+	} else {
+		h.CASRoot, err = ensure(filepath.Join(h.Dir, "cas"), "VRIFT_HOME")
 	}
-	h.CASRoot, err = ensure(root, "VRIFT_CAS_ROOT")
 	return h, err
 }
 
@@ -60,7 +61,22 @@ func location() (string, error) {
 	return "", errors.New("HOME is not set; set it, or set VRIFT_HOME to a directory for vrift's store")
 }
 
+// expand reads a leading ~/ as a shell would have: Dockerfiles and CI settings
+// leave it as it is. A directory that exists under the literal name stays in use.
+func expand(dir string) string {
+	rest, ok := strings.CutPrefix(dir, "~/")
+	user := os.Getenv("HOME")
+	if !ok || user == "" {
+		return dir
+	}
+	if _, err := os.Stat(dir); err == nil {
+		return dir
+	}
+	return filepath.Join(user, rest)
+}
+
 func ensure(dir, variable string) (string, error) {
+	dir = expand(dir)
 	err := os.MkdirAll(dir, 0o700)
 	if err == nil {
 		dir, err = filepath.Abs(dir)

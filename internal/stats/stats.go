@@ -59,10 +59,11 @@ func Collect(h home.Home, root string) (s Stats, err error) {
 	if s.Cache.Entries, err = index.Count(); err != nil || root == "" {
 		return s, err
 	}
+	// A record is not flushed, so a power cut may leave it damaged.
 	run, err := runlog.Last(root)
 	if err == nil {
 		s.LastRun = run.Summary
-	} else if errcode.Of(err) != runlog.NoRun {
+	} else if code := errcode.Of(err); code != runlog.NoRun && code != errcode.Damaged {
 		return s, err
 	}
 	return s, nil
@@ -70,7 +71,7 @@ func Collect(h home.Home, root string) (s Stats, err error) {
 
 // WriteText writes the figures for people.
 func (s Stats) WriteText(w io.Writer) {
-	fmt.Fprintf(w, "Store     %s in %s, at %s (cap %s)\n", humanize.Bytes(uint64(s.Store.Bytes)),
+	fmt.Fprintf(w, "Store     %s in %s, at %s (cap %s)\n", size(s.Store.Bytes),
 		phrase.Count(int(s.Store.Objects), "object", "objects"), s.Store.Path, size(s.Store.MaxSize))
 	fmt.Fprintf(w, "Cache     %s\n", phrase.Count(s.Cache.Entries, "entry", "entries"))
 	if c := s.Cache; c.Runs > 0 {
@@ -89,7 +90,7 @@ func (s Stats) WriteText(w io.Writer) {
 		fmt.Fprintf(w, "          %s\n", line)
 	}
 	if run.SavedBytes > 0 {
-		fmt.Fprintf(w, "          %s of outputs shared with the store\n", humanize.Bytes(uint64(run.SavedBytes)))
+		fmt.Fprintf(w, "          %s of outputs shared with the store\n", size(run.SavedBytes))
 	}
 	for _, reason := range slices.Sorted(maps.Keys(run.Reasons)) {
 		fmt.Fprintf(w, "          %5d %s\n", run.Reasons[reason], strings.ReplaceAll(string(reason), "_", " "))
@@ -99,7 +100,8 @@ func (s Stats) WriteText(w io.Writer) {
 func size(n int64) string { return humanize.Bytes(uint64(n)) }
 
 func (s Stats) writeProjects(w io.Writer) {
-	projects := slices.DeleteFunc(slices.Clone(s.Projects), func(p Project) bool { return p.PhysicalBytes == 0 })
+	// Even a project that stores no file refers to a few bytes of empty directories.
+	projects := slices.DeleteFunc(slices.Clone(s.Projects), func(p Project) bool { return p.LogicalBytes == 0 && p.PhysicalBytes < 1000 })
 	if len(projects) == 0 {
 		return
 	}
