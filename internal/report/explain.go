@@ -46,7 +46,7 @@ func Explain(run *runlog.Run) Explanation {
 func (e Explanation) WriteText(w io.Writer, limit int) {
 	command, line := phrase.Printable(strings.Join(e.Run.Command, " ")), e.Run.Line()
 	if line == "" {
-		line = "ran no compiler or other cached program; if it had work to do, see --cache PROGRAM"
+		line = "ran no compiler or other cached program, or had --no-cache; to cache others, see --cache PROGRAM"
 	}
 	fmt.Fprintf(w, "%s: %s\n", command, line)
 	shown := e.Misses
