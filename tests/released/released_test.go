@@ -9,10 +9,12 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	_ "modernc.org/sqlite"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/usage"
 	"github.com/vrift/vrift/tests/internal/sandbox"
 )
 
@@ -126,6 +128,8 @@ func unpack(t *testing.T, fixture string) *sandbox.Sandbox {
 		t.Fatalf("%s: %v\n%s", tar, err, out)
 	}
 	s.Run("mv", "home", s.Home)
+	// Or the fixture's age would start a collection beside the first checks.
+	usage.Reset(s.Home+"/cas", usage.Estimate{Collected: time.Now()})
 	if err := repoint(s.Home+"/rift.sqlite", s.Work); err != nil {
 		t.Fatal(err)
 	}
