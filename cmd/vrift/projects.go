@@ -32,9 +32,9 @@ func withProject(run projectCommand) func(*cobra.Command, []string) error {
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
 		context.AfterFunc(ctx, stop)
-		err = run(ctx, cmd, p, args)
+		err = errors.Join(run(ctx, cmd, p, args), p.Close())
 		messages(p.Notices)
-		return errors.Join(err, p.Close())
+		return err
 	}
 }
 

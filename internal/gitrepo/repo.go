@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/vrift/vrift/internal/durable"
 	"github.com/vrift/vrift/internal/errcode"
 )
 
@@ -61,6 +62,16 @@ func Open(workTree string) (Repo, error) {
 		r.CommonDir, err = follow(pointer, "")
 	}
 	return r, err
+}
+
+// InitEmpty gives dir the least that Git takes for a repository, and makes dir if needed.
+func InitEmpty(dir string) error {
+	gitDir := filepath.Join(dir, ".git")
+	err := errors.Join(os.MkdirAll(gitDir+"/objects", 0o777), os.MkdirAll(gitDir+"/refs", 0o777))
+	if err != nil || exists(gitDir+"/HEAD") {
+		return err
+	}
+	return durable.WriteFile(gitDir+"/HEAD", []byte("ref: refs/heads/main\n"), 0o644)
 }
 
 // follow resolves the path that the file pointer holds after prefix.

@@ -33,12 +33,9 @@ type Checkout struct {
 }
 
 // checkoutPath is the file that marks a checkout. Its time is that of its last use.
-func checkoutPath(dir string) string { return filepath.Join(dir, registry.StateName, "checkout.json") }
+func checkoutPath(dir string) string { return statePath(dir, "checkout.json") }
 
-func isCheckout(ws registry.Record) bool {
-	_, err := os.Lstat(checkoutPath(ws.Path))
-	return err == nil
-}
+func isCheckout(ws registry.Record) bool { return exists(checkoutPath(ws.Path)) }
 
 // Checkout makes a child of the source root whose files are all bindings. The
 // time that takes does not depend on their number.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/vrift/vrift/internal/phrase"
@@ -78,7 +77,7 @@ func (p *Project) expire(ctx context.Context, ws registry.Record) (Aborted, erro
 
 // expireDaily runs Expire, unless that was done in the last day.
 func (p *Project) expireDaily(ctx context.Context) {
-	stamp := filepath.Join(p.source.Path, registry.StateName, "expired")
+	stamp := statePath(p.source.Path, "expired")
 	if info, err := os.Stat(stamp); err == nil && time.Since(info.ModTime()).Abs() < day {
 		return
 	}

@@ -3,8 +3,6 @@ package history
 import (
 	"cmp"
 	"errors"
-	"io/fs"
-	"os"
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/catalog"
@@ -59,11 +57,11 @@ func Trees(dir string, visit func(commit, top string, d cas.Digest)) error {
 		return err
 	}
 	show("", b.State)
-	if _, err := os.Lstat(CatalogPath(dir)); errors.Is(err, fs.ErrNotExist) {
+	none := errors.New("no catalog")
+	db, err := openCatalog(dir, func() error { return none })
+	if errors.Is(err, none) {
 		return nil
-	}
-	db, err := catalog.Open(CatalogPath(dir))
-	if err != nil {
+	} else if err != nil {
 		return err
 	}
 	defer db.Close()

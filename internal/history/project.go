@@ -53,9 +53,6 @@ type Project struct {
 	book     *records.Book
 }
 
-// CatalogPath returns where a source root keeps its project's catalog.
-func CatalogPath(root string) string { return filepath.Join(root, registry.StateName, "catalog.db") }
-
 // Open opens the project of a workspace.
 func Open(h home.Home, here workspace.Workspace) (*Project, error) {
 	p := &Project{home: h, registry: registry.At(h.Dir), here: registry.Record(here)}
@@ -71,25 +68,19 @@ func Open(h home.Home, here workspace.Workspace) (*Project, error) {
 		return nil, err
 	}
 	p.settings = settings.History
-	if err := p.openCatalog(); err != nil {
+	if err := p.connect(); err != nil {
 		return nil, err
 	}
 	return p, nil
 }
 
-func (p *Project) openCatalog() (err error) {
-	path := CatalogPath(p.source.Path)
-	if _, err := os.Stat(filepath.Join(p.source.Path, registry.MarkerName)); err != nil {
+func (p *Project) connect() (err error) {
+	if !exists(filepath.Join(p.source.Path, registry.MarkerName)) {
 		return errcode.New(errcode.NotFound,
-			"the project's history is in its source root %s, which is not there; if it was moved, run `vrift init` in it", p.source.Path)
+			"the project's history is in its source root %s, which is gone or has lost its .rift; run `vrift init` in it, wherever it is now", p.source.Path)
 	}
-	if _, err := os.Lstat(path); err != nil {
-		// Made by anyone else, it would lock the owner out.
-		if err := checkOwner(p.source); err != nil {
-			return err
-		}
-	}
-	if p.db, err = catalog.Open(path); err != nil {
+	// Made by anyone else, it would lock the owner out.
+	if p.db, err = openCatalog(p.source.Path, func() error { return checkOwner(p.source) }); err != nil {
 		return err
 	}
 	if p.book, err = records.Open(p.db, p.source.Path, maxRuns(p.settings)); err != nil {
@@ -98,8 +89,17 @@ func (p *Project) openCatalog() (err error) {
 	return nil
 }
 
-// Close releases the catalog.
-func (p *Project) Close() error { return p.db.Close() }
+// Close releases the catalog. It may add to Notices.
+func (p *Project) Close() error {
+	needed := p.needsShelter()
+	if err := p.db.Close(); err != nil || !needed {
+		return err
+	}
+	if err := shelter(p.source.Path); err != nil {
+		p.notice("warning: `git clean -xdf` in %s may delete the project's history: %v", p.source.Path, err)
+	}
+	return nil
+}
 
 func (p *Project) notice(format string, args ...any) {
 	p.Notices = append(p.Notices, fmt.Sprintf(format, args...))

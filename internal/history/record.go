@@ -1,9 +1,7 @@
 package history
 
 import (
-	"os"
 	"os/exec"
-	"path/filepath"
 
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/config"
@@ -27,7 +25,7 @@ func maxRuns(settings config.History) int {
 // it when nothing more will be started: it marks all descriptors close-on-exec.
 // An empty ID, that of a run without a log, does nothing.
 func RecordRun(ws workspace.Workspace, id string) error {
-	if _, err := os.Lstat(filepath.Join(ws.Path, registry.StateName)); id == "" || err != nil {
+	if id == "" || !exists(statePath(ws.Path, "")) {
 		return nil // the command may have removed its own workspace
 	}
 	h, err := home.Open()
@@ -37,7 +35,7 @@ func RecordRun(ws workspace.Workspace, id string) error {
 	here := registry.Record(ws)
 	markUsed(here)
 	source, err := registry.At(h.Dir).Root(here)
-	if err != nil || len(CatalogPath(source.Path)) > catalog.MaxPathBytes { // every query says why
+	if err != nil || len(statePath(source.Path, catalogName)) > catalog.MaxPathBytes { // every query says why
 		return err
 	}
 	settings, err := config.Load(source.Path)

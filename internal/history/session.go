@@ -44,7 +44,7 @@ func (p *Project) enter(ws registry.Record) (*session, error) {
 	if s.Volume, err = volume.Open(ws.Path, p.store); err != nil {
 		return nil, err
 	}
-	s.lock, err = os.OpenFile(filepath.Join(ws.Path, registry.StateName, "history.lock"), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
+	s.lock, err = os.OpenFile(statePath(ws.Path, "history.lock"), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
 	if err == nil {
 		err = filelock.Lock(s.lock)
 	}
@@ -62,10 +62,14 @@ func (p *Project) enter(ws registry.Record) (*session, error) {
 // enterHere is enter for the user's own use of a workspace, which puts off its expiry.
 func (p *Project) enterHere() (*session, error) {
 	s, err := p.enter(p.here)
-	if err == nil {
-		markUsed(p.here)
+	if err != nil {
+		return nil, err
 	}
-	return s, err
+	if markUsed(p.here); s.base.lost != "" {
+		p.notice("warning: the history in %s does not have this workspace's base @%s, so every file counts as new; "+
+			"if it was deleted, `vrift pull` brings back what was pushed", p.source.Path, s.base.lost)
+	}
+	return s, nil
 }
 
 func (s *session) close() {

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -125,20 +124,28 @@ type base struct {
 	Commit  catalog.CommitID `json:"commit"`
 	// State is the commit's, with the paths baked into it changed to this workspace's.
 	State state `json:"state"`
+
+	lost catalog.CommitID // the former base, if the catalog does not have it
 }
 
-func basePath(dir string) string { return filepath.Join(dir, registry.StateName, "base.json") }
+const baseName = "base.json"
+
+func basePath(dir string) string { return statePath(dir, baseName) }
 
 // readBase returns the base of the workspace at dir: at first, the empty start of main.
 func readBase(dir string) (base, error) {
 	b := base{Branch: catalog.Main, Commit: catalog.Root}
-	text, err := os.ReadFile(basePath(dir))
+	path := basePath(dir)
+	if !exists(path) && wasCleaned(dir) {
+		path = spareBasePath(dir)
+	}
+	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return b, nil
 	} else if err != nil {
 		return b, err
 	}
-	if err = decode(basePath(dir), text, &b); errcode.Of(err) == errcode.Damaged {
+	if err = decode(path, text, &b); errcode.Of(err) == errcode.Damaged {
 		err = errcode.New(errcode.Damaged, "%w; delete it, and run `vrift rebase`", err)
 	}
 	return b, err
@@ -153,7 +160,7 @@ func (p *Project) baseOf(ws registry.Record) (base, error) {
 	}
 	commit, err := p.db.Get(catalog.ChunkID(b.Commit), catalog.GetOptions{})
 	if commit == nil {
-		b = base{Branch: catalog.Main, Commit: catalog.Root}
+		b = base{Branch: catalog.Main, Commit: catalog.Root, lost: b.Commit}
 	}
 	return b, err
 }
