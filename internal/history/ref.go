@@ -1,7 +1,6 @@
 package history
 
 import (
-	"cmp"
 	"context"
 	"path"
 	"path/filepath"
@@ -101,10 +100,10 @@ func (p *Project) splitPath(text string) (reference, at string, err error) {
 		var heads map[string]catalog.CommitID
 		heads, err = p.heads()
 		for name := range heads {
-			if rest, ok := strings.CutPrefix(text+"/", name+"/"); ok {
-				reference, at = name, rest
+			if strings.HasPrefix(text+"/", name+"/") {
+				reference, at = name, strings.TrimPrefix(text[len(name):], "/")
 			}
 		}
 	}
-	return reference, strings.TrimPrefix(path.Clean(cmp.Or(at, ".")), "./"), err
+	return reference, path.Clean(at), err
 }
