@@ -100,16 +100,6 @@ func (x *exchange) remoteHead(ctx context.Context, name string) (catalog.CommitI
 	return b.Head, doc, err
 }
 
-// lineage returns the IDs from head back to the empty first commit.
-func (p *Project) lineage(head catalog.CommitID) ([]catalog.CommitID, error) {
-	result, err := p.db.Scope([]catalog.ChunkID{catalog.CommitsRoot}, catalog.ScopeOptions{At: head, Include: catalog.Includes{Chunks: true}})
-	ids := make([]catalog.CommitID, len(result.Chunks))
-	for i, chunk := range result.Chunks {
-		ids[i] = catalog.CommitID(chunk.ID)
-	}
-	return ids, err
-}
-
 // share returns a local commit as a remote holds it.
 func (p *Project) share(id catalog.CommitID) (sharedCommit, error) {
 	described, err := p.ancestry(id, 1)

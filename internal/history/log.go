@@ -3,6 +3,7 @@ package history
 import (
 	"cmp"
 	"encoding/json"
+	"slices"
 	"time"
 
 	"github.com/vrift/vrift/cas"
@@ -65,4 +66,20 @@ func (p *Project) ancestry(head catalog.CommitID, limit int) ([]Commit, error) {
 		commits = append(commits, commit)
 	}
 	return commits, err
+}
+
+// lineage returns the IDs from head back to the empty first commit.
+func (p *Project) lineage(head catalog.CommitID) ([]catalog.CommitID, error) {
+	result, err := p.db.Scope([]catalog.ChunkID{catalog.CommitsRoot}, catalog.ScopeOptions{At: head, Include: catalog.Includes{Chunks: true}})
+	ids := make([]catalog.CommitID, len(result.Chunks))
+	for i, chunk := range result.Chunks {
+		ids[i] = catalog.CommitID(chunk.ID)
+	}
+	return ids, err
+}
+
+// lacks reports whether id is known not to be head or one of its ancestors.
+func (p *Project) lacks(head, id catalog.CommitID) bool {
+	ids, err := p.lineage(head)
+	return err == nil && !slices.Contains(ids, id)
 }

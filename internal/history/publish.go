@@ -81,39 +81,56 @@ func (p *Project) Publish(ctx context.Context, o PublishOptions) (Publication, e
 	return Publication{commitRef(commit), commitRef(s.base.Commit), branch, secrets}, nil
 }
 
-// checkPublishable also reports whether the branch exists.
-func (p *Project) checkPublishable(s *session, branch string) (exists bool, err error) {
+// checkPublishable also returns the branch's head, or "" for a new branch.
+func (p *Project) checkPublishable(s *session, branch string) (catalog.CommitID, error) {
 	head, err := p.head(branch)
 	switch {
 	case err != nil:
-		return false, err
+		return "", err
 	case head == "":
-		return false, p.checkNewBranch(branch)
+		return "", p.checkNewBranch(branch)
 	}
-	if err := p.checkUnprotected(branch, "publish on another with `vrift publish --branch NAME`"); err != nil || head == s.base.Commit {
-		return true, err
+	err = p.checkUnprotected(branch, "publish on another with `vrift publish --branch NAME`")
+	if err != nil || head == s.base.Commit || head == catalog.Root {
+		return head, err
 	}
-	return true, behind(s, branch)
+	return head, p.behind(s, branch)
 }
 
-func behind(s *session, branch string) error {
+func (p *Project) behind(s *session, branch string) error {
 	command := "vrift rebase"
 	if branch != s.base.Branch {
 		command += " " + branch
 	}
+	if head, _ := p.head(branch); head != "" && p.lacks(head, s.base.Commit) {
+		return errcode.New(RebaseRequired, "the branch %s lacks this workspace's base @%s; publish on another, or run `%s`, "+
+			"which takes along only what is unpublished", branch, s.base.Commit, command)
+	}
 	return errcode.New(RebaseRequired,
 		"the branch %s has moved on from @%s; your changes are intact: run `%s`, then publish again", branch, s.base.Commit, command)
+}
+
+// startBranch sets a new or empty branch to the commit at. If another process
+// gets there first, the head that it leaves decides.
+func (p *Project) startBranch(name string, head, at catalog.CommitID) (err error) {
+	if head == "" {
+		_, err = p.db.CreateBranch(name, at)
+	} else if head == catalog.Root && at != head {
+		err = p.db.MoveBranch(name, head, at)
+	}
+	if errors.As(err, new(*catalog.NameCollisionError)) || errors.Is(err, catalog.ErrHeadMoved) {
+		return nil
+	}
+	return err
 }
 
 // commit is the compare-and-swap of the branch's head.
 func (p *Project) commit(s *session, branch, message string, saved state) (catalog.CommitID, error) {
 	// Runs that ended before this commit are recorded before it.
 	recordErr := p.book.Fold()
-	exists, err := p.checkPublishable(s, branch) // storing may have taken long
-	if err == nil && !exists {
-		if _, err = p.db.CreateBranch(branch, s.base.Commit); errors.As(err, new(*catalog.NameCollisionError)) {
-			err = nil // whoever made it, its head decides
-		}
+	head, err := p.checkPublishable(s, branch) // storing may have taken long
+	if err == nil {
+		err = p.startBranch(branch, head, s.base.Commit)
 	}
 	if err != nil {
 		return "", err
@@ -127,7 +144,7 @@ func (p *Project) commit(s *session, branch, message string, saved state) (catal
 		catalog.Declaration{Chunks: []catalog.ChunkDeclaration{{ID: stateChunk, Body: body}}, Message: message},
 		catalog.CommitOptions{Branch: branch, Parent: s.base.Commit, DispatchID: s.record.ID})
 	if errors.Is(err, catalog.ErrHeadMoved) {
-		return "", behind(s, branch)
+		return "", p.behind(s, branch)
 	} else if err != nil {
 		return "", err
 	}

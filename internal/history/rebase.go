@@ -40,7 +40,7 @@ func (p *Project) Rebase(ctx context.Context, onto string, winner worktree.Side)
 	case r.workspace != nil:
 		return Rebased{}, errcode.New(InvalidRef, "a workspace cannot be a base; publish it first")
 	case r.commit == catalog.Root && s.base.Commit != catalog.Root:
-		return Rebased{}, errcode.New(InvalidRef, "nothing has been published on %s, so rebasing on it would delete every file", onto)
+		return Rebased{}, errcode.New(InvalidRef, "nothing has been published on %s, so rebasing on it would delete every file", cmp.Or(onto, s.base.Branch))
 	}
 	next := base{Branch: cmp.Or(r.branch, s.base.Branch), Commit: r.commit, State: s.base.State}
 	result := Rebased{next.Branch, commitRef(s.base.Commit), commitRef(next.Commit), []string{}}
@@ -54,6 +54,9 @@ func (p *Project) Rebase(ctx context.Context, onto string, winner worktree.Side)
 		}
 		if err != nil {
 			return result, err
+		}
+		if p.lacks(next.Commit, s.base.Commit) {
+			p.notice("%s lacks %s, so the work published there has left this workspace; `vrift rebase %[2]s` brings it back", result.Base, result.From)
 		}
 	}
 	return result, p.setBase(s.Root, next)

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/worktree"
 )
@@ -34,7 +35,7 @@ func (p *Project) Status(ctx context.Context) (Status, error) {
 		return status, err
 	}
 	if head != "" {
-		status.Head, status.Behind = commitRef(head), head != s.base.Commit
+		status.Head, status.Behind = commitRef(head), head != s.base.Commit && head != catalog.Root
 	}
 	before, now, err := s.scan(ctx)
 	if err != nil {
