@@ -3,6 +3,7 @@ package history
 import (
 	"context"
 	"fmt"
+	"path"
 	"strings"
 
 	"github.com/vrift/vrift/catalog"
@@ -97,8 +98,12 @@ func (s *session) unpublished(ctx context.Context) ([]string, error) {
 	}
 	changes, err := worktree.Diff(before, now)
 	work := append(leftOut(now, worktree.Secret), leftOut(now, worktree.Excluded)...)
-	if now.LeftOut[".git"] != 0 && isCheckout(s.record) {
-		work = append(work, ".git")
+	if isCheckout(s.record) { // a fork's repositories came from its parent
+		for _, at := range leftOut(now, worktree.Control) {
+			if path.Base(at) == ".git" && !now.InBuildDirectory(at) {
+				work = append(work, at)
+			}
+		}
 	}
 	for _, c := range changes {
 		if !now.InBuildDirectory(c.Path) && !before.InBuildDirectory(c.Path) {
