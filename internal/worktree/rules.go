@@ -124,7 +124,9 @@ func parsePatterns(lines []string) (all patterns) {
 		if _, virtual := cutVirtual(line); !virtual {
 			line = strings.TrimPrefix(strings.TrimPrefix(line, "./"), "/")
 		}
-		p.glob = line
+		if p.glob = line; strings.HasSuffix(line, "/**") {
+			p.glob += "/*" // or it would match the directory itself, and no later ! could reach inside
+		}
 		all = append(all, p)
 	}
 	return all
