@@ -5,8 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"path/filepath"
-	"strings"
-	"time"
 
 	"github.com/oklog/ulid/v2"
 
@@ -21,15 +19,6 @@ import (
 //
 //	commit ID              never changes; written after its objects and its parent
 //	branch NAME PROJECT    written last, by compare-and-swap
-
-type sharedCommit struct {
-	Version int              `json:"version"`
-	ID      catalog.CommitID `json:"id"`
-	Parent  catalog.CommitID `json:"parent"`
-	Time    time.Time        `json:"time"`
-	Message string           `json:"message"`
-	Content published        `json:"content"`
-}
 
 type sharedBranch struct {
 	Version int              `json:"version"`
@@ -98,18 +87,6 @@ func (x *exchange) remoteHead(ctx context.Context, name string) (catalog.CommitI
 		err = errcode.New(errcode.Damaged, "%s is damaged", what)
 	}
 	return b.Head, doc, err
-}
-
-// share returns a local commit as a remote holds it.
-func (p *Project) share(id catalog.CommitID) (sharedCommit, error) {
-	described, err := p.ancestry(id, 1)
-	if err != nil {
-		return sharedCommit{}, err
-	}
-	c := described[0]
-	parent := cmp.Or(catalog.CommitID(strings.TrimPrefix(c.Parent, "@")), catalog.Root)
-	content, err := p.load(id)
-	return sharedCommit{formatVersion, id, parent, c.Time, c.Message, content}, err
 }
 
 func encode(document any) []byte {

@@ -1,7 +1,6 @@
 package history
 
 import (
-	"cmp"
 	"strings"
 
 	"github.com/vrift/vrift/catalog"
@@ -78,11 +77,13 @@ func (p *Project) identifyRef(text string) (catalog.ChunkID, error) {
 	if exists, err := p.book.Has(id); exists || err != nil {
 		return id, err
 	}
-	// Its publisher was killed before it had made the record.
-	commits, err := p.ancestry(r.commit, 1)
-	if len(commits) == 0 {
-		return "", cmp.Or(err, errcode.New(errcode.NotFound, "%s is the empty start of history, which takes no label", text))
+	if r.commit == catalog.Root {
+		return "", errcode.New(errcode.NotFound, "%s is the empty start of history, which takes no label", text)
 	}
-	c := commits[0]
-	return id, p.book.AddCommit(r.commit, records.Commit{Message: c.Message, Branch: c.Branch, Author: c.Author, Time: c.Time, Workspace: c.Workspace})
+	// Its publisher was killed before it had made the record.
+	c, err := p.loadWhole(r.commit)
+	if err != nil {
+		return "", err
+	}
+	return id, p.record(c)
 }

@@ -35,42 +35,68 @@ func (p *Project) Log(reference string, limit int) ([]Commit, error) {
 	if err != nil {
 		return nil, err
 	}
-	return p.ancestry(r.commit, limit)
-}
-
-func (p *Project) ancestry(head catalog.CommitID, limit int) ([]Commit, error) {
-	result, err := p.db.Scope([]catalog.ChunkID{catalog.CommitsRoot},
-		catalog.ScopeOptions{At: head, Limit: limit, Include: catalog.Includes{Chunks: true, Body: true}})
-	commits := []Commit{}
-	for _, chunk := range result.Chunks {
-		id := catalog.CommitID(chunk.ID)
-		if id == catalog.Root {
-			break
-		}
-		var body struct {
-			Parent    catalog.CommitID `json:"parent_id"`
-			Timestamp time.Time
-			Message   string
-		}
-		c, err := p.load(id)
-		if err = cmp.Or(err, json.Unmarshal(chunk.Body, &body)); err != nil {
+	ids, err := p.lineage(r.commit, limit)
+	if err != nil {
+		return nil, err
+	}
+	ids = slices.DeleteFunc(ids, func(id catalog.CommitID) bool { return id == catalog.Root })
+	commits := make([]Commit, len(ids))
+	for i, id := range ids {
+		c, err := p.loadWhole(id)
+		if err != nil {
 			return nil, err
 		}
-		commit := Commit{
-			Commit: commitRef(id), Branch: c.Branch, Message: body.Message, Author: c.Author, Time: body.Timestamp,
-			Workspace: c.Workspace, Files: c.State.Files.Digest, Virtual: c.State.Virtual.Digest,
+		commits[i] = Commit{
+			Commit: commitRef(id), Branch: c.Content.Branch, Message: c.Message, Author: c.Content.Author, Time: c.Time,
+			Workspace: c.Content.Workspace, Files: c.Content.State.Files.Digest, Virtual: c.Content.State.Virtual.Digest,
 		}
-		if body.Parent != catalog.Root {
-			commit.Parent = commitRef(body.Parent)
+		if c.Parent != catalog.Root {
+			commits[i].Parent = commitRef(c.Parent)
 		}
-		commits = append(commits, commit)
 	}
-	return commits, err
+	return commits, nil
 }
 
-// lineage returns the IDs from head back to the empty first commit.
-func (p *Project) lineage(head catalog.CommitID) ([]catalog.CommitID, error) {
-	result, err := p.db.Scope([]catalog.ChunkID{catalog.CommitsRoot}, catalog.ScopeOptions{At: head, Include: catalog.Includes{Chunks: true}})
+// wholeCommit is a commit with what the catalog knows of it, as a remote holds it.
+type wholeCommit struct {
+	Version int              `json:"version"`
+	ID      catalog.CommitID `json:"id"`
+	Parent  catalog.CommitID `json:"parent"`
+	Time    time.Time        `json:"time"`
+	Message string           `json:"message"`
+	Content published        `json:"content"`
+}
+
+func (p *Project) loadWhole(id catalog.CommitID) (wholeCommit, error) {
+	content, err := p.load(id)
+	if err != nil {
+		return wholeCommit{}, err
+	}
+	chunk, err := p.db.Get(catalog.ChunkID(id), catalog.GetOptions{Include: catalog.Includes{Body: true}})
+	if err != nil {
+		return wholeCommit{}, err
+	}
+	var body struct {
+		Parent    catalog.CommitID `json:"parent_id"`
+		Timestamp time.Time
+		Message   string
+	}
+	err = json.Unmarshal(chunk.Body, &body)
+	return wholeCommit{formatVersion, id, body.Parent, body.Timestamp, body.Message, content}, err
+}
+
+// record makes a commit one that queries find.
+func (p *Project) record(c wholeCommit) error {
+	return p.book.AddCommit(c.ID, records.Commit{
+		Message: c.Message, Branch: c.Content.Branch, Author: c.Content.Author, Time: c.Time, Workspace: c.Content.Workspace,
+	})
+}
+
+// lineage returns the IDs from head back to the empty first commit, or up to
+// limit of them unless that is 0.
+func (p *Project) lineage(head catalog.CommitID, limit int) ([]catalog.CommitID, error) {
+	result, err := p.db.Scope([]catalog.ChunkID{catalog.CommitsRoot},
+		catalog.ScopeOptions{At: head, Limit: limit, Include: catalog.Includes{Chunks: true}})
 	ids := make([]catalog.CommitID, len(result.Chunks))
 	for i, chunk := range result.Chunks {
 		ids[i] = catalog.CommitID(chunk.ID)
@@ -80,6 +106,6 @@ func (p *Project) lineage(head catalog.CommitID) ([]catalog.CommitID, error) {
 
 // lacks reports whether id is known not to be head or one of its ancestors.
 func (p *Project) lacks(head, id catalog.CommitID) bool {
-	ids, err := p.lineage(head)
+	ids, err := p.lineage(head, 0)
 	return err == nil && !slices.Contains(ids, id)
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/phrase"
-	"github.com/vrift/vrift/internal/records"
 	"github.com/vrift/vrift/internal/worktree"
 )
 
@@ -149,9 +148,7 @@ func (p *Project) commit(s *session, branch, message string, saved state) (catal
 		return "", err
 	}
 	p.pin(p.source.Path, saved)
-	recordErr = errors.Join(recordErr, p.book.AddCommit(commit.ID, records.Commit{
-		Message: message, Branch: branch, Author: c.Author, Time: commit.Timestamp, Workspace: c.Workspace,
-	}))
+	recordErr = errors.Join(recordErr, p.record(wholeCommit{ID: commit.ID, Time: commit.Timestamp, Message: message, Content: c}))
 	if recordErr != nil {
 		p.notice("warning: `vrift query` may miss this commit or the latest runs: %v", recordErr)
 	}

@@ -12,7 +12,6 @@ import (
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/phrase"
-	"github.com/vrift/vrift/internal/records"
 )
 
 // Diverged is the code of a pull onto a branch that has commits of its own.
@@ -75,7 +74,7 @@ func (x *exchange) resolveRemote(ctx context.Context, ref string) (catalog.Commi
 // fetchCommits brings in what leads to head, the oldest first, so that a pull
 // that is cut short keeps what it has.
 func (x *exchange) fetchCommits(ctx context.Context, head catalog.CommitID) error {
-	var todo []sharedCommit
+	var todo []wholeCommit
 	for id := head; ; id = todo[len(todo)-1].Parent {
 		if known, err := x.load(id); err == nil {
 			if len(todo) > 0 {
@@ -110,7 +109,7 @@ func (x *exchange) fetchCommits(ctx context.Context, head catalog.CommitID) erro
 	return nil
 }
 
-func (x *exchange) readCommit(ctx context.Context, id catalog.CommitID) (c sharedCommit, err error) {
+func (x *exchange) readCommit(ctx context.Context, id catalog.CommitID) (c wholeCommit, err error) {
 	doc, err := x.client.Read(ctx, commitDocument(id))
 	if err != nil {
 		return c, err
@@ -135,16 +134,14 @@ func (x *exchange) readCommit(ctx context.Context, id catalog.CommitID) (c share
 }
 
 // adopt records a commit whose objects are all in the store.
-func (x *exchange) adopt(c sharedCommit) error {
+func (x *exchange) adopt(c wholeCommit) error {
 	err := x.db.Import(catalog.Commit{ID: c.ID, Parent: c.Parent, Timestamp: c.Time, DispatchID: c.Content.Workspace.ID},
 		catalog.Declaration{Chunks: []catalog.ChunkDeclaration{{ID: stateChunk, Body: encode(c.Content)}}, Message: c.Message})
 	if err != nil {
 		return fmt.Errorf("the remote's commit @%s: %w", c.ID, err)
 	}
 	x.pin(x.source.Path, c.Content.State)
-	if err := x.book.AddCommit(c.ID, records.Commit{
-		Message: c.Message, Branch: c.Content.Branch, Author: c.Content.Author, Time: c.Time, Workspace: c.Content.Workspace,
-	}); err != nil {
+	if err := x.record(c); err != nil {
 		x.notice("warning: `vrift query` may miss the commit @%s: %v", c.ID, err)
 	}
 	return nil
@@ -163,8 +160,8 @@ func (x *exchange) advance(name string, theirs catalog.CommitID, reset bool) err
 	if ours != catalog.Root {
 		x.result.From = commitRef(ours)
 	}
-	ourLineage, ourErr := x.lineage(ours)
-	theirLineage, theirErr := x.lineage(theirs)
+	ourLineage, ourErr := x.lineage(ours, 0)
+	theirLineage, theirErr := x.lineage(theirs, 0)
 	if err := errors.Join(ourErr, theirErr); err != nil {
 		return err
 	}

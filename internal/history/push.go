@@ -37,7 +37,7 @@ func (p *Project) Push(ctx context.Context, o PushOptions) (Exchange, error) {
 	case r.commit == catalog.Root:
 		return Exchange{}, errcode.New(errcode.NotFound, "nothing has been published on %s yet; run `vrift publish -m MESSAGE` first", cmp.Or(o.Ref, b.Branch))
 	}
-	lineage, err := p.lineage(r.commit)
+	lineage, err := p.lineage(r.commit, 0)
 	if err != nil {
 		return Exchange{}, err
 	}
@@ -102,10 +102,10 @@ func (x *exchange) moved() error {
 
 // sendCommits sends those of a lineage that the remote lacks, the oldest first.
 func (x *exchange) sendCommits(ctx context.Context, lineage []catalog.CommitID, recheck bool) error {
-	var todo []sharedCommit
+	var todo []wholeCommit
 	present := map[catalog.CommitID]bool{}
 	for _, id := range lineage[:len(lineage)-1] {
-		c, err := x.share(id)
+		c, err := x.loadWhole(id)
 		if err != nil {
 			return err
 		}
