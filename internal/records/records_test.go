@@ -7,10 +7,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/filelock"
 	"github.com/vrift/vrift/internal/runlog"
 )
 
@@ -144,4 +146,23 @@ func TestSpoolIsBoundedAndSurvivesDamage(t *testing.T) {
 	if !slices.Contains(scopes, Scope{Runs, 2}) || len(spooled(b.root)) > 0 {
 		t.Errorf("the scopes are %v", scopes)
 	}
+}
+
+func TestFoldWaitsForAnother(t *testing.T) {
+	b := newBook(t, 10)
+	spool(t, b, "app")
+	check(t, b.Fold())
+	other, err := os.Open(spoolDir(b.root))
+	check(t, err)
+	defer other.Close()
+	check(t, filelock.Lock(other))
+	done := make(chan error, 1)
+	go func() { done <- b.Fold() }()
+	select {
+	case err := <-done:
+		t.Fatalf("Fold returned %v while another was still trimming", err)
+	case <-time.After(50 * time.Millisecond):
+	}
+	filelock.Unlock(other)
+	check(t, <-done)
 }

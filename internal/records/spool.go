@@ -69,17 +69,17 @@ func Spool(root string, r Run) (due bool, err error) {
 	return len(waiting) >= spoolBatch, nil
 }
 
-// Fold moves the spooled runs into the catalog, and trims the oldest runs.
+// Fold moves the spooled runs into the catalog, and trims the oldest runs. It
+// waits for another's fold, which may have emptied the spool and not yet trimmed.
 func (b *Book) Fold() error {
-	if len(spooled(b.root)) == 0 {
-		return nil
-	}
 	dir, err := os.Open(spoolDir(b.root))
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) { // nothing has run, or it is another user's
+		return nil
+	} else if err != nil {
 		return err
 	}
 	defer dir.Close()
-	if err := filelock.Lock(dir); err != nil {
+	if err := filelock.Lock(dir); err != nil || len(spooled(b.root)) == 0 {
 		return err
 	}
 	runs, err := b.runs()
