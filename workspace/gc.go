@@ -15,7 +15,7 @@ type GCOptions struct {
 
 // Collection is the result of GC.
 type Collection struct {
-	Deleted []string    `json:"deleted"` // directories: the trash, and what interrupted creates left
+	Deleted []string    `json:"deleted"` // directories: the trash, and what interrupted creates and exports left
 	Pruned  []Workspace `json:"pruned"`  // forgotten, because their directories no longer exist
 }
 
@@ -29,6 +29,7 @@ func (m *Manager) GC(o GCOptions) (Collection, error) {
 	if err != nil {
 		return Collection{}, err
 	}
+	defer store.Release()
 	meter := meterIf(o.ShowProgress, "deleting")
 	defer meter.Stop()
 	c, err := m.registry.Collect(o.DryRun, meter, pins.Unplugged(store), func(dir string) {

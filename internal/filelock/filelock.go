@@ -1,16 +1,18 @@
-// Package filelock takes the short exclusive locks that vrift's processes
-// share.
+// Package filelock takes the locks that vrift's processes share.
 package filelock
 
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"strconv"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/rawfile"
 )
 
 const patience = time.Second
@@ -23,10 +25,31 @@ func Lock(f *os.File) error { return lock(f, unix.LOCK_EX) }
 // Share is Lock for a lock that several may have at once.
 func Share(f *os.File) error { return lock(f, unix.LOCK_SH) }
 
+// Open opens path and takes the lock how, such as LOCK_EX, waiting as Lock does.
+// With LOCK_NB it fails with EWOULDBLOCK instead. A new file is private.
+func Open(path string, flags, how int) (*os.File, error) {
+	fd, err := rawfile.Open(unix.AT_FDCWD, path, flags, 0o600)
+	if err == nil {
+		f := os.NewFile(uintptr(fd), path)
+		if err = lock(f, how); err == nil {
+			return f, nil
+		}
+		_ = f.Close()
+	}
+	return nil, &fs.PathError{Op: "lock", Path: path, Err: err}
+}
+
+// Close unlocks f before it closes it, since a child that another goroutine is
+// starting shares the descriptor until it executes.
+func Close(f *os.File) {
+	Unlock(f)
+	_ = f.Close()
+}
+
 func lock(f *os.File, how int) error {
 	fd := int(f.Fd())
 	err := unix.Flock(fd, how|unix.LOCK_NB)
-	if !errors.Is(err, unix.EWOULDBLOCK) {
+	if !errors.Is(err, unix.EWOULDBLOCK) || how&unix.LOCK_NB != 0 {
 		return os.NewSyscallError("flock", err)
 	}
 	done := make(chan struct{})

@@ -61,15 +61,11 @@ func changing(at volume.At, e tree.Entry) bool {
 // awaitTurn locks the directory dir, as far as it can, and returns the unlocking.
 func awaitTurn(dir string) (release func()) {
 	_ = os.Mkdir(dir, 0o700)
-	f, err := os.Open(dir)
+	f, err := filelock.Open(dir, os.O_RDONLY, unix.LOCK_EX)
 	if err != nil {
 		return func() {}
 	}
-	_ = filelock.Lock(f)
-	return func() {
-		filelock.Unlock(f)
-		_ = f.Close()
-	}
+	return func() { filelock.Close(f) }
 }
 
 // inheritBase gives the fork its parent's branch and base commit, if it has any.

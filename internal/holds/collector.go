@@ -22,14 +22,11 @@ type Collector struct {
 // references that are recorded elsewhere only after it has returned.
 func Collect(root string) (c *Collector, err error) {
 	c = &Collector{root: root, read: map[string]int64{}}
-	if c.turn, err = os.Open(root); err != nil {
+	if c.turn, err = filelock.Open(root, os.O_RDONLY, unix.LOCK_EX); err != nil {
 		return nil, err
 	}
-	if err = filelock.Lock(c.turn); err == nil {
-		_ = os.Mkdir(root+"/objects", 0o700)
-		c.burst, err = os.Open(root + "/objects")
-	}
-	if err == nil {
+	_ = os.Mkdir(root+"/objects", 0o700)
+	if c.burst, err = os.Open(root + "/objects"); err == nil {
 		err = c.eachIdle(func(log *os.File, _ string) error { return log.Truncate(0) })
 	}
 	if err != nil {
@@ -42,7 +39,7 @@ func Collect(root string) (c *Collector, err error) {
 // Close lets the next collector in.
 func (c *Collector) Close() {
 	_ = c.burst.Close()
-	release(c.turn)
+	filelock.Close(c.turn)
 }
 
 func (c *Collector) logs() ([]fs.DirEntry, error) {
@@ -60,7 +57,7 @@ func (c *Collector) eachIdle(visit func(log *os.File, name string) error) error 
 		var f *os.File
 		if f, err = tryLock(logDir(c.root)+"/"+logs[i].Name(), os.O_RDWR, unix.LOCK_EX); f != nil {
 			err = visit(f, logs[i].Name())
-			release(f)
+			filelock.Close(f)
 		}
 	}
 	return err

@@ -95,7 +95,7 @@ func (l *Log) End() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.users--; l.users == 0 && l.file != nil {
-		release(l.file)
+		filelock.Close(l.file)
 		_ = l.burst.Close()
 		l.file = nil
 	}
@@ -155,7 +155,7 @@ func (l *Log) open() (err error) {
 	noCollector, err := tryLock(l.root, os.O_RDONLY, unix.LOCK_SH)
 	if noCollector != nil {
 		l.count, err = 0, writeCount(f, 0)
-		release(noCollector)
+		filelock.Close(noCollector)
 	} else if err == nil {
 		l.count, err = readCount(f)
 	}
@@ -163,7 +163,7 @@ func (l *Log) open() (err error) {
 		l.burst, err = os.Open(l.root + "/objects")
 	}
 	if err != nil {
-		release(f)
+		filelock.Close(f)
 		return err
 	}
 	l.file = f
@@ -172,22 +172,11 @@ func (l *Log) open() (err error) {
 
 // tryLock returns no file and no error if another has the lock.
 func tryLock(path string, flags, how int) (*os.File, error) {
-	fd, err := unix.Open(path, flags|unix.O_CLOEXEC, 0o600)
-	if err == nil {
-		if err = unix.Flock(fd, how|unix.LOCK_NB); err == nil {
-			return os.NewFile(uintptr(fd), path), nil
-		}
-		if _ = unix.Close(fd); errors.Is(err, unix.EWOULDBLOCK) {
-			return nil, nil
-		}
+	f, err := filelock.Open(path, flags, how|unix.LOCK_NB)
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		return nil, nil
 	}
-	return nil, &fs.PathError{Op: "lock", Path: path, Err: err}
-}
-
-// release unlocks explicitly, since a child that is being started shares f.
-func release(f *os.File) {
-	filelock.Unlock(f)
-	_ = f.Close()
+	return f, err
 }
 
 func readCount(f *os.File) (int64, error) {

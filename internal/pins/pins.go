@@ -154,19 +154,15 @@ func (r Record) SetPlace(p Place) error {
 
 // locked runs change alone, among all the records.
 func (r Record) locked(change func() error) error {
-	dir, err := os.Open(r.dir)
+	dir, err := filelock.Open(r.dir, os.O_RDONLY, unix.LOCK_EX)
 	if errors.Is(err, fs.ErrNotExist) {
 		_ = os.Mkdir(r.dir, 0o700)
-		dir, err = os.Open(r.dir)
+		dir, err = filelock.Open(r.dir, os.O_RDONLY, unix.LOCK_EX)
 	}
 	if err != nil {
 		return err
 	}
-	defer dir.Close()
-	if err := filelock.Lock(dir); err != nil {
-		return err
-	}
-	defer filelock.Unlock(dir)
+	defer filelock.Close(dir)
 	return change()
 }
 

@@ -9,28 +9,27 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/filelock"
 	"github.com/vrift/vrift/internal/progress"
 )
 
 // Collection is what Collect did, or would do.
 type Collection struct {
-	Deleted []string // directories: the trash, and what interrupted creates left
+	Deleted []string // directories: the trash, and what interrupted creates and exports left
 	Pruned  []Record // rows of workspaces that were deleted by other means
 }
 
 var errDryRun = errors.New("dry run")
 
-func (r Registry) gcLock() string { return filepath.Join(r.dir, "rift-gc.lock") }
-
 // SpareTrash keeps Collect from starting until the returned function is called,
 // so that the caller can read what it has put in the trash. It does not wait for
 // one that is under way, which has already chosen what to delete, or is about to.
 func (r Registry) SpareTrash() (release func()) {
-	lock, err := lockFile(r.gcLock(), unix.LOCK_SH|unix.LOCK_NB)
+	lock, err := r.lock(gcLockName, unix.LOCK_SH|unix.LOCK_NB)
 	if err != nil {
 		return func() {}
 	}
-	return func() { _ = lock.Close() }
+	return func() { filelock.Close(lock) }
 }
 
 // Collect empties the trash and forgets workspaces that no longer exist. It
@@ -38,15 +37,15 @@ func (r Registry) SpareTrash() (release func()) {
 // It keeps the rows of the unplugged paths, and calls before with each directory
 // that it is about to delete.
 func (r Registry) Collect(dryRun bool, meter *progress.Meter, unplugged []string, before func(dir string)) (Collection, error) {
-	lock, err := lockFile(r.gcLock(), unix.LOCK_EX)
+	lock, err := r.lock(gcLockName, unix.LOCK_EX)
 	if err != nil {
 		return Collection{}, err
 	}
-	defer lock.Close()
+	defer filelock.Close(lock)
 	var c Collection
 	var doomed []string
 	err = r.update(func(t *txn) (err error) {
-		if doomed, err = t.condemnTrash(); err != nil {
+		if doomed, err = t.condemnTrash(unplugged); err != nil {
 			return err
 		}
 		if c.Pruned, err = t.prune(unplugged); err == nil && dryRun {
@@ -91,7 +90,7 @@ func (r Registry) Collect(dryRun bool, meter *progress.Meter, unplugged []string
 
 // condemnTrash returns the directories to delete. They lose their origins
 // first, so that nobody can restore a workspace that is partly deleted.
-func (t *txn) condemnTrash() ([]string, error) {
+func (t *txn) condemnTrash(unplugged []string) ([]string, error) {
 	items, err := t.trashed("")
 	if err != nil {
 		return nil, err
@@ -100,7 +99,7 @@ func (t *txn) condemnTrash() ([]string, error) {
 		switch {
 		case gone(item.TrashPath) && holds(item.Path, item.ID): // a restore was cut short
 			_, err = t.untrash(item)
-		case gone(filepath.Dir(item.Path)): // perhaps on a disk that is not mounted
+		case gone(item.TrashPath) && (slices.Contains(unplugged, item.Path) || slices.Contains(unplugged, item.TrashPath)):
 		default:
 			_, err = t.Exec("DELETE FROM trash_origin WHERE id = ?", item.ID)
 		}

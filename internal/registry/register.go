@@ -1,8 +1,11 @@
 package registry
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
+	"syscall"
 
 	"github.com/oklog/ulid/v2"
 
@@ -98,6 +101,9 @@ func (t *txn) newRoot(dir string, outcome Outcome, former string) (Registration,
 	if err == nil {
 		if err = writeMarker(rec); err != nil {
 			err = fmt.Errorf("make %s a workspace: %w", dir, err)
+		}
+		if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
+			err = fmt.Errorf("%w; vrift keeps its state there, so change to a directory that you can write", err)
 		}
 	}
 	return Registration{Record: rec, Outcome: outcome, Former: former}, err

@@ -11,7 +11,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"io/fs"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -21,6 +20,7 @@ import (
 
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/fault"
+	"github.com/vrift/vrift/internal/filelock"
 	"github.com/vrift/vrift/internal/reserve"
 	"github.com/vrift/vrift/internal/tree"
 )
@@ -37,7 +37,12 @@ const (
 	ForceRequired  errcode.Code = "force_required"
 )
 
-const formatVersion = 1
+const (
+	formatVersion = 1
+
+	lockName   = "rift.lock"
+	gcLockName = "rift-gc.lock"
+)
 
 // trash_origin holds what it takes to put a trashed workspace back.
 const schema = `
@@ -80,28 +85,34 @@ type txn struct {
 // the last writer has folded and deleted the write-ahead log, and the lock
 // keeps new ones out, so SQLite may treat the file as immutable.
 func (r Registry) view(read func(*txn) error) error {
-	lock, err := r.lock(unix.LOCK_SH)
+	if err := r.viewAtRest(read); !errors.Is(err, errNotAtRest) {
+		return err
+	}
+	return r.update(read)
+}
+
+// errNotAtRest means that the registry is new, or that a killed writer left its log.
+var errNotAtRest = errors.New("the registry needs a writer")
+
+func (r Registry) viewAtRest(read func(*txn) error) error {
+	lock, err := r.lock(lockName, unix.LOCK_SH)
 	if err != nil {
 		return err
 	}
-	defer lock.Close()
-	info, err := os.Stat(r.file())
-	if _, logErr := os.Stat(r.file() + "-wal"); err == nil && info.Size() > 0 && errors.Is(logErr, fs.ErrNotExist) {
-		if err := r.transact("mode=ro&immutable=1", false, read); !errors.Is(err, errNoSchema) {
-			return err
-		}
+	defer filelock.Close(lock)
+	if info, err := os.Stat(r.file()); err != nil || info.Size() == 0 || !gone(r.file()+"-wal") {
+		return errNotAtRest
 	}
-	_ = lock.Close()
-	return r.update(read)
+	return r.transact("mode=ro&immutable=1", false, read)
 }
 
 // update runs change alone. If it or the commit fails, its renames are undone.
 func (r Registry) update(change func(*txn) error) error {
-	lock, err := r.lock(unix.LOCK_EX)
+	lock, err := r.lock(lockName, unix.LOCK_EX)
 	if err != nil {
 		return err
 	}
-	defer lock.Close()
+	defer filelock.Close(lock)
 	r.MakeRoom()
 	defer r.reserve().Fill(4 * sqliteRoom)
 	// SQLite would make the file readable by all, in a home that others can enter.
@@ -120,8 +131,6 @@ func (r Registry) reserve() reserve.File { return reserve.File(filepath.Join(r.d
 
 // MakeRoom frees a little space from a reserve, if the disk is full.
 func (r Registry) MakeRoom() { r.reserve().MakeRoom(sqliteRoom) }
-
-var errNoSchema = errors.New("the registry is empty")
 
 func (r Registry) transact(settings string, writable bool, body func(*txn) error) error {
 	file, save, release, err := r.reachable()
@@ -171,7 +180,7 @@ func (r Registry) checkSchema(t *txn, writable bool) error {
 	case version == formatVersion:
 		return nil
 	case !writable:
-		return errNoSchema
+		return errNotAtRest
 	}
 	_, err := t.Exec(schema)
 	return err
@@ -187,32 +196,8 @@ func (r Registry) unusable(err error) error {
 	return fmt.Errorf("open the registry %s: %w", r.file(), err)
 }
 
-// heldLock is a locked file. Close unlocks it explicitly, since a child that
-// another goroutine is starting shares the descriptor until it executes.
-type heldLock struct{ *os.File }
-
-func (l heldLock) Close() error {
-	_ = unix.Flock(int(l.Fd()), unix.LOCK_UN)
-	return l.File.Close()
-}
-
-func (r Registry) lock(how int) (heldLock, error) {
-	return lockFile(filepath.Join(r.dir, "rift.lock"), how)
-}
-
-func lockFile(path string, how int) (heldLock, error) {
-	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
-	if err != nil {
-		return heldLock{}, err
-	}
-	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
-		err = unix.Flock(int(f.Fd()), how)
-	}
-	if err != nil {
-		_ = f.Close()
-		return heldLock{}, &fs.PathError{Op: "lock", Path: path, Err: err}
-	}
-	return heldLock{f}, nil
+func (r Registry) lock(name string, how int) (*os.File, error) {
+	return filelock.Open(filepath.Join(r.dir, name), os.O_RDWR|os.O_CREATE, how)
 }
 
 // rename moves a directory as part of the transaction. It replaces nothing.

@@ -1,7 +1,6 @@
 package registry
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -9,11 +8,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/fault"
-	"github.com/vrift/vrift/internal/tree"
 )
 
 const (
@@ -32,7 +28,7 @@ type Staged struct {
 	Dir    string // where it is until then
 
 	registry Registry
-	claim    heldLock // tells gc where Dir is, and that its maker is alive
+	claim    claim
 }
 
 // Stage begins a child of parent. An empty name is made up. An empty into
@@ -54,23 +50,15 @@ func (r Registry) Stage(parent Record, name, into string) (*Staged, error) {
 	if !gone(s.Path) {
 		return nil, errcode.New(errcode.Exists, "%s already exists; choose another name", s.Path)
 	}
-	if err := os.MkdirAll(r.claimDir(), 0o700); err != nil {
+	if s.claim, err = r.claim(s.ID, s.Dir); err != nil {
 		return nil, err
 	}
-	if s.claim, err = lockFile(filepath.Join(r.claimDir(), s.ID), unix.LOCK_EX); err != nil {
-		return nil, err
-	}
-	if _, err = s.claim.WriteString(s.Dir); err == nil {
-		err = os.Mkdir(s.Dir, 0o777)
-	}
-	if err != nil {
+	if err = os.Mkdir(s.Dir, 0o777); err != nil {
 		s.Discard()
 		return nil, fmt.Errorf("%w; choose a place that you can write with --into", err)
 	}
 	return s, nil
 }
-
-func (r Registry) claimDir() string { return filepath.Join(r.dir, "staging") }
 
 func checkName(name string) error {
 	var fault string
@@ -98,7 +86,7 @@ func (r Registry) storage(parent Record, into string) (string, error) {
 		}
 		into = filepath.Join(filepath.Dir(root.Path), StorageName, filepath.Base(root.Path))
 	}
-	into = resolveExisting(into)
+	into = RealPath(into)
 	if Within(parent.Path, into) {
 		return "", errcode.New(InsideSource,
 			"%s is inside the workspace %s, which cannot hold a copy of itself; choose another place with --into", into, parent.Path)
@@ -110,22 +98,6 @@ func (r Registry) storage(parent Record, into string) (string, error) {
 		return "", fmt.Errorf("%w; choose a place that you can write with --into", err)
 	}
 	return into, nil
-}
-
-// resolveExisting resolves the symlinks in as much of path as exists.
-func resolveExisting(path string) string {
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
-		return resolved
-	}
-	if dir := filepath.Dir(path); dir != path {
-		return filepath.Join(resolveExisting(dir), filepath.Base(path))
-	}
-	return path
-}
-
-// Within reports whether path is dir or lies below it. Both must be clean.
-func Within(dir, path string) bool {
-	return path == dir || strings.HasPrefix(path, dir+"/")
 }
 
 // Commit marks the workspace, moves it to its Path and registers it. Of
@@ -153,35 +125,4 @@ func (s *Staged) Commit() error {
 }
 
 // Discard deletes the workspace unless it was committed.
-func (s *Staged) Discard() {
-	if tree.RemoveAll(s.Dir) == nil {
-		_ = os.Remove(s.claim.Name())
-	}
-	_ = s.claim.Close()
-}
-
-// abandoned returns the claims of makers that died, and their directories.
-func (r Registry) abandoned() (map[string]string, error) {
-	entries, err := os.ReadDir(r.claimDir())
-	if err != nil && !absent(err) {
-		return nil, err
-	}
-	dirs := map[string]string{}
-	for _, e := range entries {
-		path := filepath.Join(r.claimDir(), e.Name())
-		// A claim is locked before it is written, so read it before testing the lock.
-		dir, err := os.ReadFile(path)
-		if err != nil || filepath.Base(string(dir)) != StagePrefix+e.Name() {
-			continue
-		}
-		f, err := os.Open(path)
-		if err != nil {
-			continue
-		}
-		if !errors.Is(unix.Flock(int(f.Fd()), unix.LOCK_SH|unix.LOCK_NB), unix.EWOULDBLOCK) {
-			dirs[path] = string(dir)
-		}
-		_ = f.Close()
-	}
-	return dirs, nil
-}
+func (s *Staged) Discard() { s.claim.discard() }

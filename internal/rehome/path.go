@@ -3,17 +3,16 @@ package rehome
 import (
 	"context"
 	"math"
+	"path"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/cargo"
 	"github.com/vrift/vrift/internal/crew"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/relocate"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
 )
-
-// cargoDir holds Cargo's intermediates in the virtual tree.
-const cargoDir = "cargo"
 
 // LeavePath has Cargo rebuild what holds the path that the workspace at root
 // was moved or copied from. Unlike target/, those files are out of the user's
@@ -24,6 +23,7 @@ func LeavePath(root, former string, store *cas.Store) error {
 		return err
 	}
 	defer vol.Close()
+	cargoDir := path.Base(cargo.Root)
 	built, err := vol.Entry(volume.Virtual, cargoDir)
 	if errcode.Of(err) == errcode.NotFound {
 		return nil

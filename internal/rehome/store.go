@@ -60,15 +60,11 @@ func UseStore(root string, store *cas.Store) (notice string, err error) {
 	if have, err := memofile.Read(labelFile(root), formatVersion); err != nil || string(have) == want {
 		return "", err
 	}
-	lock, err := os.Open(filepath.Join(store.Root(), "VERSION"))
+	lock, err := filelock.Open(filepath.Join(store.Root(), "VERSION"), os.O_RDONLY, syscall.LOCK_EX)
 	if err != nil {
 		return "", err
 	}
-	defer lock.Close()
-	if err := filelock.Lock(lock); err != nil {
-		return "", err
-	}
-	defer filelock.Unlock(lock)
+	defer filelock.Close(lock)
 	have, err := memofile.Read(labelFile(root), formatVersion)
 	if err != nil || string(have) == want {
 		return "", err

@@ -43,8 +43,8 @@ func (f File) Fill(size int64) {
 	}
 }
 
-// Spend gives up to the given bytes back, and reports whether there were any.
-func (f File) Spend(bytes int64) bool {
+// spend gives up to the given bytes back, and reports whether there were any.
+func (f File) spend(bytes int64) bool {
 	size := f.size()
 	return size > 0 && os.Truncate(string(f), max(size-bytes, 0)) == nil
 }
@@ -52,14 +52,14 @@ func (f File) Spend(bytes int64) bool {
 // MakeRoom spends as much as it takes to have the given bytes free.
 func (f File) MakeRoom(bytes int64) {
 	if free := f.free(); free < bytes {
-		f.Spend(bytes - free)
+		f.spend(bytes - free)
 	}
 }
 
 // Retry runs write, and spends step bytes each time that it fails for lack of space.
 func (f File) Retry(step int64, write func() error) error {
 	for {
-		if err := write(); !errors.Is(err, unix.ENOSPC) && !errors.Is(err, unix.EDQUOT) || !f.Spend(step) {
+		if err := write(); !errors.Is(err, unix.ENOSPC) && !errors.Is(err, unix.EDQUOT) || !f.spend(step) {
 			return err
 		}
 	}

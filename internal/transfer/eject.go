@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/vrift/vrift/internal/cargo"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/registry"
@@ -32,6 +33,11 @@ func (w *Workspace) Eject(ctx context.Context, discardVirtual bool) (Ejection, e
 	if inside.Run() {
 		return done, errcode.New(tree.InUse, "a workspace cannot be ejected from within `vrift run` or `vrift shell`; leave that first")
 	}
+	end, err := w.takeTurn()
+	if err != nil {
+		return done, err
+	}
+	defer end()
 	if err := reg.CheckRelease(w.id); err != nil {
 		return done, err
 	}
@@ -60,7 +66,7 @@ func (w *Workspace) saveVirtual(ctx context.Context) (*Result, error) {
 		return nil, err
 	}
 	children, err := tree.Read(w.store, root.Digest)
-	children = slices.DeleteFunc(children, func(e tree.Entry) bool { return e.Name == "cargo" })
+	children = slices.DeleteFunc(children, func(e tree.Entry) bool { return virtualRoot+"/"+e.Name == cargo.Root })
 	if err != nil || len(children) == 0 {
 		return nil, err
 	}
@@ -81,7 +87,7 @@ func (w *Workspace) saveVirtual(ctx context.Context) (*Result, error) {
 func (w *Workspace) saveCatalog(ctx context.Context) (string, error) {
 	const name = "catalog.db"
 	control := filepath.Join(w.root, volume.Dir)
-	if !exists(filepath.Join(control, name)) {
+	if !exists(filepath.Join(control, name)) && !exists(filepath.Join(control, name+".d")) {
 		return "", nil
 	}
 	e, err := tree.Ingest(ctx, w.store, control, tree.IngestOptions{

@@ -12,6 +12,11 @@ import (
 
 // Hydrate makes plain the binding at name, or every binding below it.
 func (w *Workspace) Hydrate(ctx context.Context, name string) (Result, error) {
+	end, err := w.takeTurn()
+	if err != nil {
+		return Result{}, err
+	}
+	defer end()
 	rel, err := w.workspaceRel(name)
 	if err != nil {
 		return Result{}, err

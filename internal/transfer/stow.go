@@ -11,10 +11,12 @@ import (
 	"sync/atomic"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/durable"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/gitrepo"
 	"github.com/vrift/vrift/internal/phrase"
+	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
 )
@@ -26,6 +28,11 @@ import (
 //  3. store it again, to prove that nothing changed and nobody is writing;
 //  4. delete it, or else put it back.
 func (w *Workspace) Stow(ctx context.Context, name string) (Result, error) {
+	end, err := w.takeTurn()
+	if err != nil {
+		return Result{}, err
+	}
+	defer end()
 	rel, err := w.workspaceRel(name)
 	if err == nil {
 		err = w.recoverStow(ctx, rel)
@@ -62,7 +69,7 @@ func (w *Workspace) checkStowable(ctx context.Context, rel string) error {
 	if rel == "" {
 		return errcode.New(InvalidPath, "%s is the whole workspace; name a directory in it, such as node_modules", plain)
 	}
-	if hasComponent(rel, volume.Dir, ".git", ".rift", ".vrift.toml") {
+	if hasComponent(rel, volume.Dir, ".git", registry.MarkerName, config.FileName) {
 		return errcode.New(InvalidPath, "%s belongs to Git or vrift, which need it plain", plain)
 	}
 	for _, dir := range w.stateDirs() {

@@ -97,3 +97,26 @@ func TestHydrateAfterAKilledStow(t *testing.T) {
 		})
 	}
 }
+
+func TestStowsAtOnceKeepTheFiles(t *testing.T) {
+	for range 4 {
+		w, deps := newWorkspace(t)
+		other, err := Open(w.home, "", w.root)
+		must(t, err)
+		results := make(chan error)
+		for _, each := range []*Workspace{w, other} {
+			go func() {
+				_, err := each.Stow(t.Context(), deps)
+				results <- err
+			}()
+		}
+		first, second := <-results, <-results
+		must(t, other.Close())
+		if _, err := w.Hydrate(t.Context(), deps); err != nil || !exists(deps+"/a") {
+			t.Fatalf("the files are lost (%v) after %v and %v", err, first, second)
+		}
+		if (first == nil) == (second == nil) || errcode.Of(errors.Join(first, second)) != errcode.Exists {
+			t.Fatalf("got %v and %v, want one winner", first, second)
+		}
+	}
+}

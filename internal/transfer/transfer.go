@@ -7,16 +7,21 @@ package transfer
 import (
 	"context"
 	"errors"
+	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/filelock"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/progress"
+	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
 )
@@ -51,6 +56,24 @@ func Open(h home.Home, id, root string) (*Workspace, error) {
 
 // Close releases the workspace.
 func (w *Workspace) Close() error { return w.volume.Close() }
+
+// takeTurn waits for any other Stow, Hydrate or Eject of the workspace. Each
+// gives up one copy on the strength of the other, so two at once could lose both.
+func (w *Workspace) takeTurn() (end func(), err error) {
+	name := filepath.Join(w.root, volume.Dir, "transfer.lock")
+	lock, err := filelock.Open(name, os.O_RDWR|os.O_CREATE, unix.LOCK_EX)
+	if err == nil && !exists(name) {
+		filelock.Close(lock)
+		err = fs.ErrNotExist
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		err = errcode.New(errcode.NotFound, "the workspace %s was ejected or removed meanwhile", w.root)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return func() { filelock.Close(lock) }, nil
+}
 
 // Result describes what was moved or copied.
 type Result struct {
@@ -158,7 +181,9 @@ func (w *Workspace) export(ctx context.Context, e tree.Entry, dest string) (Resu
 	if err := os.MkdirAll(filepath.Dir(dest), 0o777); err != nil {
 		return Result{}, err
 	}
-	if err := tree.Export(ctx, w.store, e, dest, meter); err != nil {
+	temp, done := registry.At(w.home.Dir).Scratch(filepath.Dir(dest))
+	defer done()
+	if err := tree.ExportVia(ctx, w.store, e, temp, dest, meter); err != nil {
 		if errors.Is(err, cas.ErrDamaged) {
 			err = errcode.New(errcode.Damaged, "%w; rebuild or ingest that file again to repair it", err)
 		}

@@ -43,7 +43,7 @@ export interface Removal {
 }
 
 export interface Collection {
-  /** Directories: the trash, and what interrupted creates left. */
+  /** Directories: the trash, and what interrupted creates and exports left. */
   deleted: string[];
   /** Forgotten, because their directories no longer exist. */
   pruned: Workspace[];
