@@ -36,10 +36,12 @@ func looksGenerated(rel string, entries []fs.DirEntry) bool {
 // matches reports whether one of the configured names means rel.
 func matches(names []string, rel string) bool {
 	return slices.ContainsFunc(names, func(name string) bool {
-		name = strings.TrimSuffix(name, "/")
-		return name == path.Base(rel) || strings.TrimPrefix(path.Clean(name), "/") == rel
+		return strings.TrimSuffix(name, "/") == path.Base(rel) || fromRoot(name) == rel
 	})
 }
+
+// fromRoot returns a configured name as a path relative to the workspace.
+func fromRoot(name string) string { return strings.TrimPrefix(path.Clean(name), "/") }
 
 // generated plans a directory that holds nothing but outputs.
 func (p *planner) generated(rel string, s scope) error {
@@ -125,6 +127,7 @@ func (p *planner) cargoDirectory(rel string, s scope) error {
 			p.deliverable(child, e, s)
 		case !e.IsDir():
 			p.file(child, e, output)
+		case matches(p.Settings.Skip, child):
 		case delivers && e.Name() != "examples":
 			p.intermediates(child, s)
 		case delivers || leadsToProfile(p.source(child)):

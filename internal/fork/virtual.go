@@ -15,6 +15,7 @@ import (
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/rehome"
 	"github.com/vrift/vrift/internal/relocate"
+	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/statindex"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
@@ -22,7 +23,7 @@ import (
 
 // virtualRoot is the name under which the virtual tree is surveyed. All others
 // are relative to the workspace.
-const virtualRoot = "/vrift"
+const virtualRoot = resolve.VirtualRoot
 
 // The files in which a workspace remembers what its last fork found out.
 func indexFile(root string) string { return filepath.Join(root, registry.StateName, "fork", "index") }
@@ -67,6 +68,13 @@ func (v *virtual) capture() error {
 			v.bound.Put(rel, e)
 		}
 		trees[rel] = e
+	}
+	// Only a whole path reaches into a binding: a name such as "logs" is not
+	// meant for the packages in node_modules.
+	for _, name := range v.Settings.Skip {
+		if e, _ := v.bound.Get(fromRoot(name)); e.IsDir() {
+			v.bound.Delete(fromRoot(name))
+		}
 	}
 	trees[virtualRoot] = v.parent.Virtual
 	found, young, err := survey.Run(trees)
