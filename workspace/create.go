@@ -95,7 +95,7 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 	}
 	_ = pins.Seen(store, staged.Path) // or else its first use does it
 	result := Fork{Workspace(staged.Record), append([]string{}, made.Bindings...), append(notices, made.Notices...)}
-	return result, runHooks(ctx, settings.Hooks, Workspace(parent), result.Workspace, o.HookOutput)
+	return result, m.runHooks(ctx, settings.Hooks, Workspace(parent), result.Workspace, o.HookOutput)
 }
 
 func meterIf(wanted bool, label string) *progress.Meter {

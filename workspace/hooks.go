@@ -3,6 +3,7 @@ package workspace
 import (
 	"context"
 	"io"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -26,12 +27,16 @@ func checkHooks(hooks config.Hooks, root string) error {
 }
 
 // runHooks runs the postcreate hooks in fork, up to the first that fails.
-func runHooks(ctx context.Context, hooks config.Hooks, parent, fork Workspace, output io.Writer) error {
+func (m *Manager) runHooks(ctx context.Context, hooks config.Hooks, parent, fork Workspace, output io.Writer) error {
 	for _, hook := range hooks.Postcreate {
 		cmd := exec.CommandContext(ctx, "/bin/sh", "-c", hook.Run)
 		cmd.Dir = fork.Path
 		cmd.Env = append(gitrepo.Environ(), "PWD="+fork.Path,
-			"RIFT_ID="+fork.ID, "RIFT_PARENT_ID="+parent.ID, "RIFT_SOURCE="+parent.Path, "RIFT_DESTINATION="+fork.Path)
+			"RIFT_ID="+fork.ID, "RIFT_PARENT_ID="+parent.ID, "RIFT_SOURCE="+parent.Path, "RIFT_DESTINATION="+fork.Path,
+			"VRIFT_HOME="+m.home.Dir) // the environment may name another, or by a relative path
+		if os.Getenv("VRIFT_CAS_ROOT") != "" {
+			cmd.Env = append(cmd.Env, "VRIFT_CAS_ROOT="+m.home.CASRoot)
+		}
 		var last tail
 		if cmd.Stdout = output; output == nil {
 			cmd.Stdout = &last

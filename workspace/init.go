@@ -2,6 +2,7 @@ package workspace
 
 import (
 	"fmt"
+	"os"
 
 	"github.com/vrift/vrift/internal/gitrepo"
 	"github.com/vrift/vrift/internal/inside"
@@ -15,7 +16,7 @@ type Registration struct {
 	// Outcome is "unchanged", "initialized", "restored" (the marker was
 	// missing), "moved", "copied" or "adopted" (the registry did not know it).
 	Outcome string `json:"outcome"`
-	// Notices are for the user, one line each. There are none if nothing was done.
+	// Notices are for the user, one line each. As a rule there are none if nothing was done.
 	Notices []string `json:"notices,omitempty"`
 }
 
@@ -53,7 +54,21 @@ func (m *Manager) Ensure(dir string) (Registration, error) {
 		return Registration{}, err
 	}
 	notices, err := m.settle(rec.Path, "")
-	return Registration{Workspace(rec), string(registry.Unchanged), notices}, err
+	return Registration{Workspace(rec), string(registry.Unchanged), append(notices, warnOfHome(rec.Path, dir)...)}, err
+}
+
+// warnOfHome tells of a Git checkout that is part of a workspace in $HOME,
+// which one stray `vrift run` is enough to make.
+func warnOfHome(root, dir string) []string {
+	if dir == root || root != registry.RealPath(os.Getenv("HOME")) {
+		return nil
+	}
+	top, ok := gitrepo.Top(dir)
+	if !ok || top == root || !registry.Within(root, top) {
+		return nil
+	}
+	return []string{fmt.Sprintf("warning: the workspace is all of your home directory; "+
+		"`vrift init --here %s` gives this checkout its own", top)}
 }
 
 func (m *Manager) register(dir string, here, takeOver bool) (Registration, error) {

@@ -1,12 +1,14 @@
 package workspace
 
 import (
+	"errors"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 )
 
 // sandbox returns a Manager with a home of its own, and a directory to work in.
@@ -119,5 +121,44 @@ func TestGitDoesNotSeeTheWorkspace(t *testing.T) {
 		if got := sh(t, filepath.Join(dir, sub), "mkdir -p .vrift; touch .vrift/x no-newline; git status --porcelain"); got != "" {
 			t.Errorf("git status in %s: %s", sub, got)
 		}
+	}
+}
+
+func TestAStoppedHolderOfTheRegistryIsContinued(t *testing.T) {
+	m, dir := sandbox(t)
+	lock := must(os.Create(filepath.Join(m.home.Dir, "rift.lock")))
+	holder := exec.Command("flock", "-F", lock.Name(), "sh", "-c", "echo locked; kill -STOP $$")
+	out := must(holder.StdoutPipe())
+	if err := errors.Join(lock.Close(), holder.Start()); err != nil {
+		t.Fatal(err)
+	}
+	must(out.Read(make([]byte, 8)))
+	watchdog := time.AfterFunc(30*time.Second, func() { _ = holder.Process.Kill() })
+	defer watchdog.Stop()
+	must(m.Ensure(dir))
+	if err := holder.Wait(); err != nil {
+		t.Fatalf("Ensure waited until the holder was killed: %v", err)
+	}
+}
+
+func TestDotDotFollowsASymlink(t *testing.T) {
+	m, dir := sandbox(t)
+	sh(t, dir, "mkdir -p app far/app far/other; ln -s far/other link")
+	t.Chdir(dir)
+	if got := must(m.Init(InitOptions{Dir: "link/../app", Here: true})); got.Path != dir+"/far/app" {
+		t.Fatalf("got %s, which is not where `ls link/../app` looks", got.Path)
+	}
+}
+
+func TestACheckoutInAHomeWorkspaceDrawsAWarning(t *testing.T) {
+	m, dir := sandbox(t)
+	t.Setenv("HOME", dir)
+	sh(t, dir, "git init -q app; mkdir notes")
+	must(m.Ensure(dir))
+	if got := must(m.Ensure(dir + "/notes")); len(got.Notices) != 0 {
+		t.Fatalf("got %q outside a checkout", got.Notices)
+	}
+	if got := must(m.Ensure(dir + "/app")); len(got.Notices) != 1 || !strings.Contains(got.Notices[0], "--here "+dir+"/app") {
+		t.Fatalf("got %q", got.Notices)
 	}
 }

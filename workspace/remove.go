@@ -118,9 +118,6 @@ func (m *Manager) Restore(which string) ([]Workspace, error) {
 		return nil, err
 	}
 	path, _ := absolute(which)
-	if dir, err := filepath.EvalSymlinks(filepath.Dir(path)); err == nil {
-		path = filepath.Join(dir, filepath.Base(path))
-	}
 	items = slices.DeleteFunc(items, func(item registry.Trashed) bool {
 		_, err := os.Lstat(item.TrashPath)
 		return err != nil ||

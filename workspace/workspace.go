@@ -106,9 +106,6 @@ func published(records []registry.Record, err error) ([]Workspace, error) {
 // realDir returns dir as an absolute path without symlinks.
 func realDir(dir string) (string, error) {
 	path, err := absolute(dir)
-	if err == nil {
-		path, err = filepath.EvalSymlinks(path)
-	}
 	var info fs.FileInfo
 	if err == nil {
 		info, err = os.Stat(path)
@@ -124,16 +121,16 @@ func realDir(dir string) (string, error) {
 	return path, err
 }
 
-// absolute anchors path at the current directory as the kernel knows it, so
-// that ".." means what it does to any other program. Within a run, it maps
-// the run's own paths back to the workspace.
+// absolute resolves as much of path as exists, so that ".." means what it does
+// to any other program. Within a run, it maps the run's own paths back to the
+// workspace.
 func absolute(path string) (string, error) {
 	if !filepath.IsAbs(path) {
 		cwd, err := unix.Getwd()
 		if err != nil {
 			return "", err
 		}
-		path = filepath.Join(cwd, path)
+		path = cwd + "/" + path
 	}
-	return filepath.Clean(inside.RealDir(path)), nil
+	return registry.RealPath(inside.RealDir(path)), nil
 }

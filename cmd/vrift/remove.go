@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -23,6 +24,9 @@ A source root needs -f. It is only unregistered: its files stay where they are.`
   vrift remove --children`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: withManager(func(cmd *cobra.Command, m *workspace.Manager, dir string) error {
+			if dir == "" && cmd.Flags().NArg() > 0 { // as from an unset variable
+				return errcode.New(errcode.Usage, "the path to remove is an empty string; write . for the current directory")
+			}
 			o.Dir = dir
 			removal, err := m.Remove(cmd.Context(), o)
 			if err != nil {
