@@ -2,10 +2,7 @@ package main
 
 import (
 	"errors"
-	"fmt"
-	"io"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/vrift/vrift/internal/autogc"
@@ -13,7 +10,6 @@ import (
 	"github.com/vrift/vrift/internal/gc"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/phrase"
-	"github.com/vrift/vrift/internal/progress"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -23,18 +19,13 @@ type gcOptions struct {
 	auto    bool
 }
 
-type gcResult struct {
-	workspace.Collection
-	Store gc.Result `json:"store"`
-}
-
 func init() {
 	var o gcOptions
 	cmd := &cobra.Command{
 		Use:   "gc [--dry-run] [--max-size SIZE] [--forget]",
 		Short: "Empty the trash, and free space in the store",
 		Long: `Delete the removed workspaces of all projects for good, along with what
-interrupted forks left behind, and unregister those that no longer exist.
+killed forks and exports left behind, and unregister those that no longer exist.
 Then delete the stored objects that no workspace, commit or cache entry refers
 to, after evicting the least recently used entries that exceed the size cap.
 
@@ -66,13 +57,8 @@ func runGC(cmd *cobra.Command, m *workspace.Manager, o gcOptions) error {
 	if o.auto {
 		return errors.Join(gc.Auto(h, o.MaxSize), printResult(cmd, struct{}{}, nil))
 	}
-	var r gcResult
-	var trashErr error
-	r.Collection, trashErr = m.GC(workspace.GCOptions{DryRun: o.DryRun, ShowProgress: true})
-	o.Without, o.Progress = r.Deleted, progress.Start("collecting")
-	r.Store, err = gc.Run(h, o.Options)
-	o.Progress.Stop()
-	if err = errors.Join(trashErr, err); err != nil {
+	r, err := gc.RunWithTrash(h, m, o.Options)
+	if err != nil {
 		return err
 	}
 	messages(r.Store.Warnings)
@@ -80,25 +66,5 @@ func runGC(cmd *cobra.Command, m *workspace.Manager, o gcOptions) error {
 		message("kept the objects of workspaces that are out of reach: %s; if they are gone for good, run `vrift gc --forget`",
 			phrase.Printable(phrase.List(away, 5)))
 	}
-	return printResult(cmd, r, func(w io.Writer) { r.writeText(w, o.DryRun) })
-}
-
-func (r gcResult) writeText(w io.Writer, dryRun bool) {
-	deleted, forgot, freed, evicted := "deleted", "forgot", "freed", "evicted"
-	if dryRun {
-		deleted, forgot, freed, evicted = "would delete", "would forget", "would free", "would evict"
-	}
-	for _, dir := range r.Deleted {
-		fmt.Fprintln(w, deleted, dir)
-	}
-	for _, ws := range r.Pruned {
-		fmt.Fprintln(w, forgot, ws.Path)
-	}
-	s := r.Store
-	if s.Evicted > 0 {
-		fmt.Fprintln(w, evicted, phrase.Count(s.Evicted, "cache entry", "cache entries"))
-	}
-	size := func(n int64) string { return humanize.Bytes(uint64(n)) }
-	fmt.Fprintf(w, "%s %s in %s, leaving %s (%s pinned; the cap is %s)\n", freed, size(s.Freed.Bytes),
-		phrase.Count(int(s.Freed.Objects), "object", "objects"), size(s.Kept.Bytes), size(s.Pinned.Bytes), size(s.MaxSize))
+	return printResult(cmd, r, r.WriteText)
 }

@@ -10,11 +10,11 @@ import (
 	"syscall"
 
 	"github.com/dustin/go-humanize"
-	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/transfer"
 	"github.com/vrift/vrift/workspace"
@@ -67,5 +67,5 @@ func printTransfer(cmd *cobra.Command, verb string, r transfer.Result, err error
 }
 
 func writeTransfer(w io.Writer, verb string, r transfer.Result) {
-	fmt.Fprintf(w, "%s %s: %s, %s\n", verb, r.Path, english.Plural(int(r.Files), "file", ""), humanize.Bytes(uint64(r.Bytes)))
+	fmt.Fprintf(w, "%s %s: %s, %s\n", verb, r.Path, phrase.Count(int(r.Files), "file", "files"), humanize.Bytes(uint64(r.Bytes)))
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/census"
 	"github.com/vrift/vrift/internal/rehome"
+	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
 )
@@ -74,7 +75,7 @@ func (c *checker) traceWorkspace(w *census.Workspace) error {
 	return c.withVolume(w, func(v *volume.Volume) error {
 		return v.Objects(func(a volume.Area, rel string, e tree.Entry) {
 			if a == volume.Virtual {
-				rel = path.Join("/vrift", rel)
+				rel = path.Join(resolve.VirtualRoot, rel)
 			}
 			if !volumeSound {
 				c.name(w, path.Clean(rel), e.Digest, e.IsDir())

@@ -3,7 +3,6 @@ package relocate
 import (
 	"bytes"
 	"path"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -29,13 +28,13 @@ const (
 
 var (
 	cargoAreas = []string{cargoFingerprints, "build", "deps", "examples"}
-	unitHash   = regexp.MustCompile(`^(.*)-([0-9a-f]{16})(\.|$)`)
-	envDep     = regexp.MustCompile(`(?m)^# env-dep:.*`)
+	unitHash   = pattern(`^(.*)-([0-9a-f]{16})(\.|$)`)
+	envDep     = pattern(`(?m)^# env-dep:.*`)
 )
 
 // unitOf returns what all files of the unit that owns name have in common.
 func unitOf(name string) string {
-	if match := unitHash.FindStringSubmatch(name); match != nil {
+	if match := unitHash().FindStringSubmatch(name); match != nil {
 		return match[2]
 	}
 	stem, extension, _ := strings.Cut(name, ".")
@@ -96,7 +95,7 @@ func (c *cargoFixer) run(files, young []string) error {
 			if err != nil {
 				return unreadable(name, err)
 			}
-			if slices.ContainsFunc(envDep.FindAll(text, -1), c.move.Mentions) {
+			if slices.ContainsFunc(envDep().FindAll(text, -1), c.move.Mentions) {
 				dir.declared[unit] = true
 			}
 		case area == cargoFingerprints || area == "build":
@@ -115,7 +114,7 @@ func (c *cargoFixer) clean(profile string, dir *cargoDir) {
 	tests := map[string]bool{}
 	packages := map[string]string{}
 	for _, e := range c.draft.List(path.Join(profile, cargoFingerprints)) {
-		if match := unitHash.FindStringSubmatch(e.Name); match != nil {
+		if match := unitHash().FindStringSubmatch(e.Name); match != nil {
 			unit := match[2]
 			packages[unit] = match[1]
 			tests[unit] = (dir.declared[unit] || dir.baked[unit]) && slices.ContainsFunc(

@@ -88,14 +88,19 @@ func (m Move) exempt(rel string) bool {
 	case strings.HasSuffix(name, ".rmeta"), strings.HasSuffix(name, ".dwo"):
 		return true
 	}
-	return m.shallow() && installedPackage.MatchString(rel) && !writtenByInstaller.MatchString(rel)
+	return m.shallow() && installedPackage().MatchString(rel) && !writtenByInstaller().MatchString(rel)
+}
+
+// pattern compiles on first use, or every `vrift run` would pay for it.
+func pattern(expr string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expr) })
 }
 
 var (
-	installedPackage   = regexp.MustCompile(`(^|/)(node_modules|site-packages)/`)
-	writtenByInstaller = regexp.MustCompile(
+	installedPackage   = pattern(`(^|/)(node_modules|site-packages)/`)
+	writtenByInstaller = pattern(
 		`node_modules/\.(bin|cache|vite|prisma)/|node_modules/\.[^/]*$|\.(pth|egg-link)$|/__editable__|/direct_url\.json$`)
-	cmakeDefines = regexp.MustCompile(`(?m)^\w+_DEFINES = .*`)
+	cmakeDefines = pattern(`(?m)^\w+_DEFINES = .*`)
 )
 
 // timeAfterRewrite keeps a file's time as a rule, since a newer one would hide
@@ -104,7 +109,7 @@ func (m Move) timeAfterRewrite(f File, old []byte) int64 {
 	switch {
 	case strings.HasSuffix(f.Path, ".py"):
 		return f.Mtime - int64(time.Second) // no longer what its cached bytecode records
-	case path.Base(f.Path) == "flags.make" && slices.ContainsFunc(cmakeDefines.FindAll(old, -1), m.Mentions):
+	case path.Base(f.Path) == "flags.make" && slices.ContainsFunc(cmakeDefines().FindAll(old, -1), m.Mentions):
 		return time.Now().UnixNano() // an optimizer may have cut the path into pieces that no search finds
 	}
 	return f.Mtime

@@ -6,14 +6,13 @@ import (
 	"slices"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/cargo"
 	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
 	"github.com/vrift/vrift/manifest"
 )
-
-// cargoDir holds Cargo's intermediates in the virtual tree.
-const cargoDir = "cargo"
 
 // virtualChanges lists the virtual files that were written in fork, and that
 // survivor does not have. Bindings count only if withBindings is set.
@@ -28,7 +27,7 @@ func virtualChanges(store *cas.Store, fork registry.Record, survivor string, wit
 		other := tree.NewDraft(store, kept)
 		return tree.Walk(store, own, func(rel string, e tree.Entry) error {
 			name := path.Join(prefix, rel)
-			if twin, ok := other.Get(rel); name == "/vrift/"+cargoDir || ok && twin.Digest == e.Digest && twin.Target == e.Target {
+			if twin, ok := other.Get(rel); name == cargo.Root || ok && twin.Digest == e.Digest && twin.Target == e.Target {
 				return fs.SkipDir
 			}
 			if !e.IsDir() && e.Mtime > since {
@@ -37,7 +36,7 @@ func virtualChanges(store *cas.Store, fork registry.Record, survivor string, wit
 			return nil
 		})
 	}
-	if err = compare("/vrift", own.Virtual, kept.Virtual); err == nil && withBindings {
+	if err = compare(resolve.VirtualRoot, own.Virtual, kept.Virtual); err == nil && withBindings {
 		err = compare("", own.Bound, kept.Bound)
 	}
 	return files, err
@@ -55,7 +54,7 @@ func snapshot(store *cas.Store, root string, withBindings bool) (volume.Snapshot
 	err = vol.Do(func(tx *volume.Tx) error {
 		top := manifest.ID(volume.Virtual)
 		err := tx.Load(top)
-		interesting = interesting || slices.ContainsFunc(tx.Children(top), func(l manifest.Link) bool { return l.Name != cargoDir })
+		interesting = interesting || slices.ContainsFunc(tx.Children(top), func(l manifest.Link) bool { return l.Name != path.Base(cargo.Root) })
 		return err
 	})
 	if err != nil || !interesting {
