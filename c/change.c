@@ -9,8 +9,7 @@ static bool make_plain(struct vr_target *t, struct vr_call *call, int at, int di
     if (route == VR_TO_REAL) {
         call->args[at] = (long)t->plain;
     }
-    return (route == VR_TO_KERNEL || route == VR_TO_REAL) && t->place.mirror == 0 &&
-           !(call->number == SYS_truncate && vr_may_be_hot_cache((const char *)call->args[at]));
+    return (route == VR_TO_KERNEL || route == VR_TO_REAL) && t->place.mirror == 0;
 }
 
 long vr_on_path(struct vr_call *call, int at, bool relative, enum vr_follow follow) {

@@ -138,6 +138,7 @@ static bool recall(struct vr_target *t, uint64_t key, const char *name, size_t l
     p->dir = (uint32_t)dir;
     p->inode = slot != 0 ? found.inode : 0;
     p->name = name;
+    p->name_length = (uint32_t)length;
     return vr_hot_unchanged(t->hot, t->sequence);
 }
 
@@ -170,6 +171,9 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
     uint64_t start = path[0] == '/' ? 0 : start_of(dirfd), key = 0;
     const char *slash = memrchr(path, '/', length), *name = slash != NULL ? slash + 1 : path;
     t->start = is_number(start) ? (uint32_t)start : 0;
+    if (starts(name, VR_HOT_NAME)) {
+        return VR_TO_NET; // which keeps a run from cutting short the file that it has mapped
+    }
     if (t->start != 0 || starts(path, "/" VR_VIRTUAL_NAME "/")) {
         key = prefix_key(t, start, path, name);
         if (recall(t, key, name, length - (size_t)(name - path))) {

@@ -1,6 +1,8 @@
 // stat, access and readlink.
 #include "shim.h"
 
+#include <sys/sysmacros.h>
+
 // A call whose first arguments are a directory and a path, and the function
 // that answers it for a virtual inode. That returns -EAGAIN if it cannot.
 typedef long answer_fn(struct vr_target *t, const struct vr_call *call);
@@ -26,19 +28,57 @@ __attribute__((noinline)) static long look_slowly(struct vr_call *call, enum vr_
     case VR_TO_NET:
         break;
     }
-    return result != -EAGAIN ? result : vr_net(call);
+    return result;
 }
 
-static inline long look(struct vr_call *call, enum vr_follow follow, answer_fn *answer) {
-    const char *path = (const char *)call->args[1];
-    if (vr_mode() != VR_MODE_FAST || path == NULL) {
-        return vr_net(call);
-    }
-    if (!vr_kernel_first((int)call->args[0], path)) {
+// Returns -EAGAIN if it takes the net.
+static inline long look_alone(struct vr_call *call, enum vr_follow follow, answer_fn *answer) {
+    if (!vr_kernel_first((int)call->args[0], (const char *)call->args[1])) {
         return look_slowly(call, follow, answer, false);
     }
     long result = vr_kernel(call);
     return result != -ENOENT ? result : look_slowly(call, follow, answer, true);
+}
+
+static struct timespec from_statx(struct statx_timestamp t) {
+    return (struct timespec){t.tv_sec, t.tv_nsec};
+}
+
+// Notes the answer to a stat call that has succeeded.
+static bool note_status(const struct vr_sight *s, const struct vr_call *call) {
+    if (call->number != SYS_statx) {
+        return vr_note_sight(s, (const struct stat *)call->args[2]);
+    }
+    const struct statx *x = (const struct statx *)call->args[4];
+    struct stat st = {
+        .st_dev = makedev(x->stx_dev_major, x->stx_dev_minor),
+        .st_ino = x->stx_ino,
+        .st_mode = x->stx_mode,
+        .st_size = (off_t)x->stx_size,
+        .st_mtim = from_statx(x->stx_mtime),
+        .st_ctim = from_statx(x->stx_ctime),
+    };
+    return (x->stx_mask & STATX_BASIC_STATS) == STATX_BASIC_STATS && vr_note_sight(s, &st);
+}
+
+__attribute__((noinline)) static long look_recorded(struct vr_call *call, enum vr_look kind,
+                                                    enum vr_follow follow, answer_fn *answer) {
+    struct vr_sight s;
+    if (!vr_begin_sight(&s, kind, (const char *)call->args[1], follow == VR_FOLLOW)) {
+        return -EAGAIN;
+    }
+    long result = look_alone(call, follow, answer);
+    bool noted = result == -ENOENT ? vr_note_sight(&s, NULL)
+                                   : result == 0 && kind == VR_LOOK_STAT && note_status(&s, call);
+    return noted ? result : -EAGAIN;
+}
+
+static inline long look(struct vr_call *call, enum vr_look kind, enum vr_follow follow,
+                        answer_fn *answer) {
+    long result = vr_mode() == VR_MODE_FAST && call->args[1] != 0
+                      ? look_alone(call, follow, answer)
+                      : look_recorded(call, kind, follow, answer);
+    return result != -EAGAIN ? result : vr_net(call);
 }
 
 static long stat_target(struct vr_target *t, const struct vr_call *call, struct stat *st) {
@@ -92,6 +132,11 @@ static long answer_stat(struct vr_target *t, const struct vr_call *call) {
     return st != NULL ? stat_target(t, call, st) : -EFAULT;
 }
 
+long vr_stat_alone(const char *path, struct stat *st, int flags) {
+    return look_alone(VR_MAKE_CALL(SYS_newfstatat, AT_FDCWD, path, st, flags), vr_follow(flags),
+                      answer_stat);
+}
+
 long vr_fstatat(int dirfd, const char *path, struct stat *st, int flags) {
     bool is_virtual;
     if (flags & ~STAT_FLAGS) {
@@ -100,8 +145,8 @@ long vr_fstatat(int dirfd, const char *path, struct stat *st, int flags) {
     if (names_descriptor(path, flags)) {
         return stat_descriptor(dirfd, st, &is_virtual);
     }
-    return look(VR_MAKE_CALL(SYS_newfstatat, dirfd, path, st, flags), vr_follow(flags),
-                answer_stat);
+    return look(VR_MAKE_CALL(SYS_newfstatat, dirfd, path, st, flags), VR_LOOK_STAT,
+                vr_follow(flags), answer_stat);
 }
 
 static long answer_statx(struct vr_target *t, const struct vr_call *call) {
@@ -119,7 +164,7 @@ long vr_statx_at(int dirfd, const char *path, int flags, unsigned mask, struct s
         return vr_kernel(call); // which refuses it
     }
     if (!names_descriptor(path, flags)) {
-        return look(call, vr_follow(flags), answer_statx);
+        return look(call, VR_LOOK_STAT, vr_follow(flags), answer_statx);
     }
     struct stat st;
     bool is_virtual;
@@ -148,8 +193,9 @@ long vr_access(int dirfd, const char *path, int want, int flags) {
     }
     struct vr_call *call =
         VR_MAKE_CALL(flags != 0 ? SYS_faccessat2 : SYS_faccessat, dirfd, path, want, flags);
-    return names_descriptor(path, flags) ? vr_net(call)
-                                         : look(call, vr_follow(flags), answer_access);
+    return names_descriptor(path, flags)
+               ? vr_net(call)
+               : look(call, VR_LOOK_ACCESS, vr_follow(flags), answer_access);
 }
 
 static long answer_readlink(struct vr_target *t, const struct vr_call *call) {
@@ -171,5 +217,5 @@ long vr_readlink(int dirfd, const char *path, char *out, size_t size) {
     if ((int)size <= 0 || out == NULL || path == NULL || path[0] == '\0') {
         return vr_net(call);
     }
-    return look(call, VR_NOFOLLOW, answer_readlink);
+    return look(call, VR_LOOK_READLINK, VR_NOFOLLOW, answer_readlink);
 }

@@ -110,6 +110,9 @@ static long open_virtual(struct vr_target *t, const struct vr_call *call, int fl
     return node->flags & VR_SHADOWED ? open_shadow(t, call, flags) : NOT_IN_SHADOW;
 }
 
+// These mean that the net must be asked, about a file that may or may not be virtual.
+enum { FOR_NET = -4001, VIRTUAL_FOR_NET = -4002 };
+
 __attribute__((noinline)) static long open_slowly(struct vr_call *call, bool kernel_tried) {
     struct vr_target t;
     int flags = (int)call->args[2];
@@ -125,20 +128,54 @@ __attribute__((noinline)) static long open_slowly(struct vr_call *call, bool ker
         case VR_TO_REAL:
             return open_plain(VR_WITH_PATH(call, t.plain));
         case VR_TO_NET:
-            return open_by_net(call, false);
+            return FOR_NET;
         case VR_TO_TREE:
             break;
         }
         if (t.place.kind == VR_FAILED) {
-            return changes(flags) ? open_by_net(call, false) : -t.place.error;
+            return changes(flags) ? FOR_NET : -t.place.error;
         }
         long fd = open_virtual(&t, call, flags);
         if (fd == NOT_IN_SHADOW && tries == 0) {
             vr_ask(VR_ASK_SHADOW, (long)vr_inode_number(t.place.inode, &t.place.node), 0);
         } else {
-            return fd == -EAGAIN || fd == NOT_IN_SHADOW ? open_by_net(call, changes(flags)) : fd;
+            return fd == -EAGAIN || fd == NOT_IN_SHADOW ? VIRTUAL_FOR_NET : fd;
         }
     }
+}
+
+static long open_alone(struct vr_call *call) {
+    if (changes((int)call->args[2]) ||
+        !vr_kernel_first((int)call->args[0], (const char *)call->args[1])) {
+        return open_slowly(call, false);
+    }
+    long fd = open_plain(call);
+    return fd != -ENOENT ? fd : open_slowly(call, true);
+}
+
+// An open that goes unnoted is made again, so it is tried only on files that do
+// not mind: a FIFO's other end would notice.
+__attribute__((noinline)) static long open_recorded(struct vr_call *call) {
+    const char *path = (const char *)call->args[1];
+    int flags = (int)call->args[2];
+    struct vr_sight s;
+    struct stat st;
+    if (changes(flags) || (flags & O_PATH) ||
+        !vr_begin_sight(&s, VR_LOOK_OPEN, path, !(flags & O_NOFOLLOW))) {
+        return FOR_NET;
+    }
+    s.flags = flags;
+    long result = vr_stat_alone(path, &st, s.follow ? 0 : AT_SYMLINK_NOFOLLOW);
+    if (result < 0 || !(S_ISREG(st.st_mode) || S_ISDIR(st.st_mode))) {
+        return result == -ENOENT && vr_note_sight(&s, NULL) ? -ENOENT : FOR_NET;
+    }
+    long fd = open_alone(call);
+    if (fd >= 0 && (vr_fstat((int)fd, &st) < 0 || !vr_note_sight(&s, &st))) {
+        vr_note_open(fd, NULL, false);
+        vr_sys(SYS_close, fd);
+        return FOR_NET;
+    }
+    return fd >= 0 ? fd : FOR_NET;
 }
 
 long vr_open(int dirfd, const char *path, int flags, mode_t mode) {
@@ -148,12 +185,9 @@ long vr_open(int dirfd, const char *path, int flags, mode_t mode) {
     if (state == VR_MODE_OFF || path == NULL) {
         return vr_net_once(call);
     }
-    if (state != VR_MODE_FAST || (changes(flags) && vr_may_be_hot_cache(path))) {
-        return open_by_net(call, false);
+    long fd = state == VR_MODE_FAST ? open_alone(call) : open_recorded(call);
+    if (fd == FOR_NET || fd == VIRTUAL_FOR_NET) {
+        return open_by_net(call, fd == VIRTUAL_FOR_NET && changes(flags));
     }
-    if (changes(flags) || !vr_kernel_first(dirfd, path)) {
-        return open_slowly(call, false);
-    }
-    long fd = open_plain(call);
-    return fd != -ENOENT ? fd : open_slowly(call, true);
+    return fd;
 }

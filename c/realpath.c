@@ -4,14 +4,61 @@
 
 #include <stdlib.h>
 
-__attribute__((noinline)) static long resolve_plain(const char *path, char *out) {
-    struct vr_target t;
-    if (vr_locate(&t, AT_FDCWD, path, VR_FOLLOW) != VR_TO_KERNEL || t.place.kind != VR_PLAIN ||
-        t.place.aliased || strncmp(t.plain, "/proc/", 6) == 0) {
+static const char *visible_root(void) {
+    return vr_self.view.stable ? "/" VR_STABLE_NAME : vr_self.view.root;
+}
+
+// Writes the path of a place in the tree.
+static long name_virtual(struct vr_target *t, char *out) {
+    const struct vr_place *p = &t->place;
+    if (p->kind == VR_FAILED || p->inode == 0) {
+        return p->kind == VR_FAILED ? -p->error : -ENOENT;
+    }
+    bool named = p->last == VR_LAST_NAME; // an inode may have other names
+    uint32_t root;
+    const char *dir =
+        vr_inode_path(t->hot, named ? p->dir : p->inode, t->plain, sizeof t->plain, &root);
+    if (dir == NULL || !vr_hot_unchanged(t->hot, t->sequence) ||
+        vr_self.view.root_length >= VR_BUFFER) {
         return -EAGAIN;
     }
-    memcpy(out, t.plain, strlen(t.plain) + 1);
-    return vr_sys(SYS_faccessat, AT_FDCWD, path, F_OK);
+    out = stpcpy(stpcpy(out, root == VR_ROOT_VIRTUAL ? "/" VR_VIRTUAL_NAME : visible_root()), dir);
+    if (named) {
+        *out++ = '/';
+        *(char *)mempcpy(out, p->name, p->name_length) = '\0';
+    }
+    return 0;
+}
+
+// Returns -EAGAIN if it takes the supervisor.
+__attribute__((noinline)) static long resolve_alone(const char *path, char *out) {
+    struct vr_target t;
+    enum vr_route route = vr_locate(&t, AT_FDCWD, path, VR_FOLLOW);
+    if (route == VR_TO_TREE) {
+        return name_virtual(&t, out);
+    }
+    if (route == VR_TO_NET || t.place.kind != VR_PLAIN || strncmp(t.plain, "/proc/", 6) == 0 ||
+        (route == VR_TO_REAL && (t.place.slash || t.place.last != VR_LAST_NAME))) {
+        return -EAGAIN;
+    }
+    const struct vr_view *view = &vr_self.view;
+    const char *below = t.place.aliased ? vr_below(t.plain, view->root, view->root_length) : NULL;
+    stpcpy(stpcpy(out, below != NULL ? visible_root() : ""), below != NULL ? below : t.plain);
+    return vr_sys(SYS_faccessat, AT_FDCWD, route == VR_TO_REAL ? t.plain : path, F_OK);
+}
+
+static long resolve_recorded(const char *path, char *out) {
+    static const struct stat exists = {.st_mode = S_IFMT};
+    struct vr_sight s;
+    if (!vr_begin_sight(&s, VR_LOOK_READLINK, path, true)) {
+        return -EAGAIN;
+    }
+    long result = resolve_alone(path, out);
+    if (result == 0) {
+        s.canonical = out;
+    }
+    bool noted = (result == 0 || result == -ENOENT) && vr_note_sight(&s, result ? NULL : &exists);
+    return noted ? result : -EAGAIN;
 }
 
 VR_EXPORT(char *, realpath, (const char *path, char *out)) {
@@ -19,7 +66,8 @@ VR_EXPORT(char *, realpath, (const char *path, char *out)) {
     char *buffer = out != NULL || mode == VR_MODE_OFF ? out : malloc(PATH_MAX);
     long result = -ENOSYS;
     if (mode != VR_MODE_OFF && buffer != NULL) {
-        result = mode == VR_MODE_FAST ? resolve_plain(path, buffer) : -EAGAIN;
+        result =
+            mode == VR_MODE_FAST ? resolve_alone(path, buffer) : resolve_recorded(path, buffer);
         result = result == -EAGAIN ? vr_ask(VR_ASK_REALPATH, (long)path, (long)buffer) : result;
     }
     char *answer = result == 0 && out == NULL ? strdup(buffer) : out;

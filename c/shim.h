@@ -43,13 +43,10 @@ extern struct vr_process vr_self;
 enum vr_mode vr_hello(void);
 long vr_ask(enum vr_request request, long first, long second);
 const struct vr_hot *vr_hot(void); // NULL if it cannot be mapped
+long vr_own_pid(void);             // in a child of vfork, its parent's
 bool vr_in_vfork(void);
 
-// The supervisor keeps a run from cutting short the file that it has mapped.
 #define VR_HOT_NAME "hot_cache.bin"
-static inline bool vr_may_be_hot_cache(const char *path) {
-    return strstr(path, VR_HOT_NAME) != NULL;
-}
 
 static inline enum vr_mode vr_mode(void) {
     enum vr_mode mode = __atomic_load_n(&vr_self.mode, __ATOMIC_ACQUIRE);
@@ -135,11 +132,30 @@ long vr_lock(long number, int fd, long second, long third);
 long vr_on_fd(const struct vr_call *call);
 #define vr_by_fd(...) vr_on_fd(VR_MAKE_CALL(__VA_ARGS__))
 
+// trail.c
+// A look of a recorded process that may become a note on its trail.
+struct vr_sight {
+    struct vr_trail *trail;
+    uint64_t readings;
+    enum vr_look look;
+    int flags;
+    bool follow;
+    const char *path, *canonical;
+};
+
+// Whether the process may look at the path by itself. If so, it calls
+// vr_note_sight before it uses the result.
+bool vr_begin_sight(struct vr_sight *s, enum vr_look look, const char *path, bool follow);
+// Notes the status that was found, or NULL if there is no such file. If that
+// fails, the result must be dropped and the call left to the net.
+bool vr_note_sight(const struct vr_sight *s, const struct stat *st);
+
 // open.c
 long vr_open(int dirfd, const char *path, int flags, mode_t mode);
 bool vr_may_wait(int dirfd, const char *path);
 
 // look.c
+long vr_stat_alone(const char *path, struct stat *st, int flags); // -EAGAIN if it needs the net
 long vr_fstat(int fd, struct stat *st);
 long vr_fstatat(int dirfd, const char *path, struct stat *st, int flags);
 long vr_statx_at(int dirfd, const char *path, int flags, unsigned mask, struct statx *out);

@@ -54,6 +54,10 @@ enum vr_mode vr_hello(void) {
     return vr_self.mode;
 }
 
+long vr_own_pid(void) {
+    return own_pid;
+}
+
 bool vr_in_vfork(void) {
     return vr_sys(SYS_getpid) != own_pid;
 }

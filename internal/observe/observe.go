@@ -81,7 +81,7 @@ const (
 	Other              // anything that is not modelled; Call names it
 )
 
-// Access is one system call, reported before it takes effect.
+// Access is one system call, reported before it takes effect unless Found is set.
 type Access struct {
 	Op Op
 	// Path is the caller's path made absolute, but not cleaned or resolved.
@@ -92,6 +92,10 @@ type Access struct {
 	Flags  int
 	Call   string // the system call's name
 	PID    int    // the calling process
+	// Found is what a call that changes nothing has found already. Its Mode is 0
+	// if there was no such file, and its Path is set only by realpath. The
+	// command has changed nothing since, but others may have.
+	Found *Info
 }
 
 // Command is a program about to be executed.

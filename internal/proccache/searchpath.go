@@ -88,7 +88,7 @@ func (j *job) searchesProgram(a observe.Access) (name string, missing bool) {
 		return "", false
 	}
 	_, err := j.opts.View.Look(a.Path, false)
-	return name, errors.Is(err, unix.ENOENT)
+	return name, errors.Is(err, unix.ENOENT) && (a.Found == nil || a.Found.Mode == 0)
 }
 
 func (j *job) onProgramPath(dir string) bool {

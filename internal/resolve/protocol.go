@@ -40,6 +40,7 @@ const (
 	AskReturn   = C.VR_ASK_RETURN
 	AskDaemon   = C.VR_ASK_DAEMON
 	AskEscape   = C.VR_ASK_ESCAPE
+	AskTrail    = C.VR_ASK_TRAIL
 
 	ModeUnknown  = C.VR_MODE_UNKNOWN
 	ModeOff      = C.VR_MODE_OFF
@@ -71,6 +72,7 @@ type Hello struct {
 	View       *View
 	Trampoline string
 	Watched    []string
+	HasTrail   bool
 }
 
 func raw[T any](v *T) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v)) }
@@ -82,6 +84,11 @@ func (h Hello) Patches() (offsets []uintptr, pieces [][]byte) {
 	add := func(offset uintptr, data []byte) { offsets, pieces = append(offsets, offset), append(pieces, data) }
 	view := &h.View.c
 	add(unsafe.Offsetof(process.name), append([]byte(h.Name[:min(len(h.Name), len(process.name)-1)]), 0))
+	var hasTrail C.uint32_t
+	if h.HasTrail {
+		hasTrail = 1
+	}
+	add(unsafe.Offsetof(process.has_trail), raw(&hasTrail))
 	add(unsafe.Offsetof(process.creds), raw(&h.Creds.c))
 	add(unsafe.Offsetof(process.view), raw(view)[:unsafe.Offsetof(view.root)+uintptr(view.root_length)])
 	add(unsafe.Offsetof(process.view)+unsafe.Offsetof(view.cas), raw(&view.cas)[:view.cas_length])

@@ -10,12 +10,14 @@
 // run it fails with EINVAL, so no variable is needed to find out.
 #define VR_REQUEST_FD (-0x7672)
 
-// Raise it with any change to this file or to resolve.h.
-#define VR_PROTOCOL 1
+// Raise it with any change to what the shim shares with the supervisor, here or
+// in resolve.h. The other requests keep their numbers and meanings, so that an
+// upgraded vrift works within a run of an older one.
+#define VR_PROTOCOL 2
 
 enum vr_request {
     VR_ASK_HELLO = VR_PROTOCOL << 8, // (struct vr_process *) fills it in
-    VR_ASK_CLOSED,                   // () a virtual file that was open for writing is closed
+    VR_ASK_CLOSED = 0x101,           // () a virtual file that was open for writing is closed
     VR_ASK_SHADOW,   // (virtual inode number) loads a directory, and makes it exist in the shadow
     VR_ASK_REALPATH, // (path, buffer of PATH_MAX bytes); ENOSYS if libc must do it
     VR_ASK_ROUTE,    // (path) returns 1 if executing it needs the trampoline
@@ -28,6 +30,7 @@ enum vr_request {
     VR_ASK_RETURN,   // () undoes that
     VR_ASK_DAEMON,   // () starts the daemon, outside the run
     VR_ASK_ESCAPE,   // () returns a socket that starts another supervisor, outside the run
+    VR_ASK_TRAIL,    // () returns a descriptor of the recording's struct vr_trail
 };
 
 // An execve with this fourth argument fails with VR_EREROUTE if the program
@@ -74,19 +77,45 @@ enum vr_mode {
     VR_MODE_OFF,     // outside a run, or VRIFT_ENABLED=0
     VR_MODE_FAST,
     VR_MODE_TRAPPED,  // the process changed its credentials: leave paths to the net
-    VR_MODE_RECORDED, // the process cache is watching: the same
+    VR_MODE_RECORDED, // the process cache is watching: the same, but for the trail
 };
 
 // The shim's state. The supervisor writes all but `opened`, and reads that.
 struct vr_process {
     uint32_t mode;
     uint32_t cwd_unknown; // the process calls chdir behind the shim's back
+    uint32_t has_trail;   // it may use its recording's trail
     char name[16];        // for PR_SET_NAME, if the kernel executed a CAS object
     struct vr_creds creds;
     struct vr_view view;
     char trampoline[PATH_MAX];
     char watched[PATH_MAX]; // variable names or prefixes with '*', each ended by NUL, then a NUL
     struct vr_opened opened[VR_TABLE_FDS];
+};
+
+// A recording's trail is a ring in shared memory. Its processes look at files by
+// themselves and note here what they found, which spares them a trap. The
+// supervisor reads the notes before it records a trapped call, and at the end.
+enum { VR_TRAIL_NOTES = 256 };
+
+enum vr_look { VR_LOOK_STAT, VR_LOOK_ACCESS, VR_LOOK_READLINK, VR_LOOK_OPEN };
+
+struct vr_note {
+    uint64_t turn; // its place in the series, from 1; written last
+    uint64_t dev, ino;
+    int64_t size, mtime, ctime;
+    uint32_t mode; // 0 if there was no such file
+    uint32_t pid;
+    uint32_t flags; // of open, or the mode of access
+    uint16_t look, follow;
+    char text[448]; // the path and what realpath made of it, each ended by NUL
+};
+
+struct vr_trail {
+    uint64_t begun;    // notes that writers have claimed
+    uint64_t read;     // those before this one may be overwritten
+    uint64_t readings; // how often the supervisor has started to read
+    _Alignas(512) struct vr_note notes[VR_TRAIL_NOTES];
 };
 
 // The trampoline's orders, in a memory file. For VR_PLAN_EXEC and

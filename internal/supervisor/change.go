@@ -2,7 +2,6 @@ package supervisor
 
 import (
 	"errors"
-	"path/filepath"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -131,13 +130,10 @@ func (t *trap) setTimes(path vfs.Path, times [2]unix.Timespec) (int64, error) {
 func (t *trap) truncate() (int64, error) {
 	path := t.path(cwd, 0, follow)
 	t.observe(observe.Truncate, 0, path)
-	if filepath.Base(path.Name) == filepath.Base(t.s.fs.Volume.HotCache()) {
-		_, err := t.with(func(_ *vfs.Op, p []vfs.Place) (int64, error) {
-			return 0, either(t.isHotCache(&p[0]), nil, errNative)
-		}, path)
-		if err == nil {
-			return 0, nil
-		}
+	if _, err := t.with(func(_ *vfs.Op, p []vfs.Place) (int64, error) {
+		return 0, either(t.isHotCache(&p[0]), nil, errNative)
+	}, path); err == nil {
+		return 0, nil
 	}
 	promoted := false
 	value, err := t.change(func(op *vfs.Op, p []vfs.Place) error {

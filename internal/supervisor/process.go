@@ -21,16 +21,16 @@ type process struct {
 
 	mu sync.Mutex
 	inherited
-	shim      uint64            // the address of the shim's state, once it has said hello
-	name      string            // to give the process at that hello
-	left      bool              // sees the real disk, until its next exec
-	forChild  observe.Recording // the recording that this trampoline's children belong to
+	shim      uint64     // the address of the shim's state, once it has said hello
+	name      string     // to give the process at that hello
+	left      bool       // sees the real disk, until its next exec
+	forChild  *recording // the recording that this trampoline's children belong to
 	finishing func(*observe.Result)
 }
 
 // inherited is the part of a process's state that its children start with.
 type inherited struct {
-	recording observe.Recording
+	recording *recording
 	program   program // the promoted file that it executes
 	pending   string  // what a trampoline is to execute, if its arguments do not say
 	ownCreds  bool    // it has changed its ids

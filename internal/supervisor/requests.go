@@ -45,6 +45,15 @@ func (t *trap) request() (int64, error) {
 			t.recording.Calendar(int(t.process.pid))
 		}
 		return 0, nil
+	case resolve.AskTrail:
+		if t.recording == nil {
+			return 0, unix.EINVAL
+		}
+		fd, err := t.recording.shareTrail()
+		if err != nil {
+			return 0, err
+		}
+		return t.give(fd, true)
 	case resolve.AskNext:
 		return t.next()
 	case resolve.AskFinish:
@@ -92,7 +101,7 @@ func (t *trap) hello() (int64, error) {
 	h := resolve.Hello{Mode: resolve.ModeFast, Creds: t.s.fs.Self().Creds(), View: t.s.fs.View, Trampoline: t.s.parts.trampoline}
 	switch {
 	case t.recording != nil:
-		h.Mode, h.Watched = resolve.ModeRecorded, t.recording.Watched()
+		h.Mode, h.Watched, h.HasTrail = resolve.ModeRecorded, t.recording.Watched(), !t.ownCreds
 		t.recording.Shimmed(int(t.process.pid))
 	case t.ownCreds:
 		h.Mode = resolve.ModeTrapped

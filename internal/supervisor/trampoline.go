@@ -6,7 +6,6 @@ import (
 	"os"
 	"path"
 	"slices"
-	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -103,17 +102,11 @@ func (t *trap) consult(p vfs.Path, img image, c observe.Command) (int64, error) 
 	if err != nil {
 		return t.proceed(p, img, c)
 	}
-	result, recording := t.s.cache.Begin(ctx, start)
-	if recording != nil {
-		var once sync.Once
+	result, observer := t.s.cache.Begin(ctx, start)
+	if observer != nil {
+		recording := &recording{Recording: observer}
 		finish := func(r *observe.Result) {
-			once.Do(func() {
-				if r != nil && !t.s.parts.uninstalled() {
-					recording.Finish(*r)
-				} else {
-					recording.Abort()
-				}
-			})
+			recording.end(either(t.s.parts.uninstalled(), nil, r))
 			stop()
 		}
 		context.AfterFunc(ctx, func() { finish(nil) })

@@ -64,8 +64,9 @@ var shadowRoots = map[manifest.ID]string{hotcache.RootVirtual: "shadow", hotcach
 
 // Volume is an open virtual tree. It is safe for concurrent use.
 type Volume struct {
-	root  string
-	store *cas.Store
+	root     string
+	hotCache string
+	store    *cas.Store
 
 	// Revive makes a change start a new, empty tree if .vrift has been removed.
 	// Otherwise the change fails.
@@ -82,7 +83,7 @@ type Volume struct {
 
 // Open opens the volume of the workspace at root, and creates it if needed.
 func Open(root string, store *cas.Store) (*Volume, error) {
-	v := &Volume{root: root, store: store}
+	v := &Volume{root: root, hotCache: filepath.Join(root, Dir, hotFile), store: store}
 	return v, v.open()
 }
 
@@ -158,7 +159,7 @@ func (v *Volume) current() bool {
 }
 
 // HotCache returns the path of the file that a run's processes map.
-func (v *Volume) HotCache() string { return v.path(hotFile) }
+func (v *Volume) HotCache() string { return v.hotCache }
 
 // Vanishing reports whether the hot cache has been deleted, as it is while a
 // program removes .vrift.

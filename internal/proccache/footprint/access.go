@@ -18,7 +18,7 @@ func (f *Footprint) Load(path string) {
 	f.Access(observe.Access{Op: observe.Open, Path: path, Follow: true})
 }
 
-// Access records one system call, before it takes effect.
+// Access records one system call.
 func (f *Footprint) Access(a observe.Access) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -40,16 +40,20 @@ func (f *Footprint) Access(a observe.Access) {
 
 	var from *node
 	if a.Op == observe.Link || a.Op == observe.Rename {
-		var synthetic string
 		// An O_TMPFILE file gets its name by a link from /proc/self/fd.
-		if from, synthetic = f.walk(a.From, a.Follow); synthetic != "" && a.Op == observe.Rename {
+		old := f.walk(a.From, a.Follow)
+		if from = old.node; old.synthetic != "" && a.Op == observe.Rename {
 			f.refuse(runlog.Because(runlog.SpecialFile, "renamed %s", a.From))
 		}
 		a.Follow = false
 	}
-	n, synthetic := f.walk(a.Path, a.Follow)
-	if synthetic != "" {
-		f.synthetic(a, synthetic)
+	reached := f.walk(a.Path, a.Follow)
+	n := reached.node
+	if reached.synthetic != "" {
+		f.synthetic(a, reached.synthetic)
+	}
+	if f.found = a.Found; a.Found != nil {
+		defer f.compare(reached, a)
 	}
 	if n != nil && a.Op == observe.Rename && a.Flags&unix.RENAME_NOREPLACE != 0 {
 		f.probe(n, 0)
@@ -108,6 +112,31 @@ func (f *Footprint) Access(a observe.Access) {
 	}
 }
 
+// compare checks what a look has found against what is recorded.
+func (f *Footprint) compare(reached end, a observe.Access) {
+	f.found = nil
+	if o := reached.obstacle; o != nil && (a.Found.Mode != 0 || o.written == 0 && o.errno != unix.ENOENT) {
+		f.raced(o)
+	} else if n := reached.node; n != nil && n.written == 0 && !n.matches(a.Found) {
+		n.belied = true
+	}
+}
+
+// matches reports whether found is n as it was first seen.
+func (n *node) matches(found *observe.Info) bool {
+	switch {
+	case found == nil:
+		return false
+	case found.Mode == 0:
+		return n.errno == unix.ENOENT
+	case found.Path != "":
+		return n.errno == 0 && found.Path == n.before.Path
+	case n.was(unix.S_IFREG):
+		return probe.Same(*found, n.before)
+	}
+	return n.errno == 0 && found.Mode == n.before.Mode
+}
+
 func (f *Footprint) probe(n *node, facets entry.Facets) {
 	if n.written != 0 {
 		return
@@ -131,6 +160,9 @@ func (f *Footprint) stat(n *node) {
 // first seen. Checking at each use, and not only at the end, also catches a
 // change that is undone again.
 func (f *Footprint) confirm(n *node) {
+	if n.matches(f.found) {
+		return
+	}
 	now, err := f.prober.Look(n.path)
 	same := probe.Errno(err) == n.errno
 	if same && err == nil {
@@ -196,7 +228,7 @@ func (f *Footprint) read(n *node) {
 		if n.facets |= entry.Content; !f.rules.Known {
 			n.facets |= entry.Perm
 		}
-		if !seen && !n.probed {
+		if !seen && !n.probed && !n.matches(f.found) {
 			// Only its type has mattered so far.
 			if now, err := f.prober.Look(n.path); err == nil && now.Mode&unix.S_IFMT == unix.S_IFREG {
 				n.before = now
@@ -219,7 +251,7 @@ func (f *Footprint) read(n *node) {
 func (f *Footprint) Peeked(path string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if n, _ := f.walk(path, false); n != nil && n.written == 0 && n.opens == 1 {
+	if n := f.walk(path, false).node; n != nil && n.written == 0 && n.opens == 1 {
 		n.opens, n.facets = 0, n.facets&^entry.Content
 	}
 }

@@ -170,6 +170,9 @@ func (f *Footprint) input(n *node, c change, stamped bool) (entry.Input, bool) {
 		}
 		f.confirm(n)
 	}
+	if n.belied {
+		f.raced(n)
+	}
 	if read && n.was(unix.S_IFDIR) && f.listing(n) != n.digest {
 		f.raced(n)
 	}

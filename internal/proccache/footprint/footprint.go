@@ -3,8 +3,9 @@
 //
 // It keeps a tree of every canonical path that the processes passed through.
 // Each node has the state in which it was first seen, and what became known of
-// it. An access is reported before it takes effect, so that state is the one
-// from before the command changed it.
+// it. A change is reported before it takes effect, so that state is the one from
+// before the command changed it. A look may be reported afterwards, with what it
+// found, which must agree with that state.
 package footprint
 
 import (
@@ -55,6 +56,7 @@ type node struct {
 	facets entry.Facets
 	digest cas.Digest // of the content before, once it is known
 
+	belied bool // a process found it otherwise
 	probed bool // the process asked whether it exists
 	opens  int  // how often its old content, or its absence, was read
 
@@ -76,6 +78,7 @@ type Footprint struct {
 	root     *node
 	nodes    int
 	clock    int
+	found    *observe.Info // by the access that is being recorded, if it says
 	refusal  *runlog.Cause
 	cpu, tty bool
 }
@@ -139,12 +142,16 @@ func (f *Footprint) state(n *node) (observe.Info, syscall.Errno) {
 // maxSymlinks is the kernel's limit for one look-up.
 const maxSymlinks = 40
 
+// end is where a walk has led. It is zero for a scratch file.
+type end struct {
+	*node            // of the last component
+	obstacle  *node  // or the one that the look-up failed at before
+	synthetic string // or a path that the kernel makes up
+}
+
 // walk resolves a path as the kernel would, and so makes every step an input.
-// It returns the last component's node, or nil if the look-up fails earlier or
-// leaves the recorded world. For a path that the kernel makes up, it returns
-// that path.
-func (f *Footprint) walk(path string, follow bool) (n *node, synthetic string) {
-	n = f.root
+func (f *Footprint) walk(path string, follow bool) end {
+	n := f.root
 	for links := 0; path != ""; {
 		name, rest, more := strings.Cut(path, "/")
 		path = rest
@@ -155,20 +162,20 @@ func (f *Footprint) walk(path string, follow bool) (n *node, synthetic string) {
 			n = n.parent
 			continue
 		case isSynthetic(n.path, name, rest):
-			return nil, "/" + name + "/" + rest
+			return end{synthetic: "/" + name + "/" + rest}
 		}
 		next := f.child(n, name)
 		if next.scratch {
-			return nil, ""
+			return end{}
 		}
 		last := strings.Trim(rest, "/") == ""
 		if last && !follow && !more {
-			return next, ""
+			return end{node: next}
 		}
 		switch info, errno := f.state(next); {
 		case errno == 0 && info.Mode&unix.S_IFMT == unix.S_IFLNK:
 			if links++; links > maxSymlinks {
-				return nil, ""
+				return end{obstacle: next}
 			}
 			if path = info.Target; more {
 				path += "/" + rest
@@ -177,13 +184,13 @@ func (f *Footprint) walk(path string, follow bool) (n *node, synthetic string) {
 				n = f.root
 			}
 		case last:
-			return next, ""
+			return end{node: next}
 		case errno == 0 && info.Mode&unix.S_IFMT == unix.S_IFDIR:
 			n = next
 		default:
 			next.probed = true
-			return nil, ""
+			return end{obstacle: next}
 		}
 	}
-	return n, ""
+	return end{node: n}
 }

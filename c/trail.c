@@ -1,0 +1,99 @@
+// The writing end of a recording's trail; see struct vr_trail.
+#include "shim.h"
+
+#include <sys/mman.h>
+#include <time.h>
+
+static struct vr_trail *mapped;
+
+__attribute__((noinline)) static struct vr_trail *map_trail(void) {
+    long fd = vr_ask(VR_ASK_TRAIL, 0, 0), base = fd;
+    if (fd >= 0) {
+        base = vr_unmarked(SYS_mmap, 0, sizeof *mapped, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+        vr_sys(SYS_close, fd);
+    }
+    if (base < 0) {
+        vr_self.has_trail = false;
+        return NULL;
+    }
+    struct vr_trail *other = NULL;
+    if (__atomic_compare_exchange_n(&mapped, &other, (struct vr_trail *)base, false,
+                                    __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)) {
+        return (struct vr_trail *)base;
+    }
+    vr_sys(SYS_munmap, base, sizeof *mapped);
+    return other;
+}
+
+// The meaning of a relative path, or of one that the kernel makes up, may have
+// changed by the time its note is read.
+static bool lasts(const char *path) {
+    return path != NULL && path[0] == '/' && strncmp(path, "/proc/", 6) != 0 &&
+           strncmp(path, "/dev/", 5) != 0 && strncmp(path, "/sys/", 5) != 0;
+}
+
+bool vr_begin_sight(struct vr_sight *s, enum vr_look look, const char *path, bool follow) {
+    if (vr_mode() != VR_MODE_RECORDED || !vr_self.has_trail || !lasts(path)) {
+        return false;
+    }
+    struct vr_trail *trail = __atomic_load_n(&mapped, __ATOMIC_ACQUIRE);
+    if (trail == NULL && (trail = map_trail()) == NULL) {
+        return false;
+    }
+    uint64_t readings = __atomic_load_n(&trail->readings, __ATOMIC_SEQ_CST);
+    *s = (struct vr_sight){trail, readings, look, 0, follow, path, ""};
+    return true;
+}
+
+static int64_t nanoseconds(struct timespec t) {
+    return (int64_t)((uint64_t)t.tv_sec * 1000000000 + (uint64_t)t.tv_nsec);
+}
+
+// Whether any write from now on will change a file's ctime. The supervisor waits
+// for that. A time in whole seconds may come from FAT, which counts in twos.
+static bool settled(const struct stat *st) {
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME_COARSE, &now);
+    return st->st_ctim.tv_nsec != 0 ? nanoseconds(now) > nanoseconds(st->st_ctim)
+                                    : now.tv_sec >= st->st_ctim.tv_sec + 2;
+}
+
+static struct vr_note *claim(struct vr_trail *trail, uint64_t *turn) {
+    uint64_t begun = __atomic_load_n(&trail->begun, __ATOMIC_RELAXED);
+    do {
+        if (begun - __atomic_load_n(&trail->read, __ATOMIC_ACQUIRE) >= VR_TRAIL_NOTES) {
+            return NULL; // the trap that follows empties the ring
+        }
+    } while (!__atomic_compare_exchange_n(&trail->begun, &begun, begun + 1, true, __ATOMIC_SEQ_CST,
+                                          __ATOMIC_RELAXED));
+    *turn = begun + 1;
+    return &trail->notes[begun % VR_TRAIL_NOTES];
+}
+
+bool vr_note_sight(const struct vr_sight *s, const struct stat *st) {
+    static const struct stat missing;
+    size_t path_size = strlen(s->path) + 1, canonical_size = strlen(s->canonical) + 1;
+    struct vr_note *note;
+    uint64_t turn;
+    st = st != NULL ? st : &missing;
+    if (path_size + canonical_size > sizeof note->text ||
+        (s->look == VR_LOOK_OPEN && S_ISREG(st->st_mode) && !settled(st)) ||
+        (note = claim(s->trail, &turn)) == NULL) {
+        return false;
+    }
+    note->dev = st->st_dev;
+    note->ino = st->st_ino;
+    note->size = st->st_size;
+    note->mtime = nanoseconds(st->st_mtim);
+    note->ctime = nanoseconds(st->st_ctim);
+    note->mode = st->st_mode;
+    note->pid = (uint32_t)vr_own_pid();
+    note->flags = (uint32_t)s->flags;
+    note->look = s->look;
+    note->follow = s->follow;
+    memcpy(mempcpy(note->text, s->path, path_size), s->canonical, canonical_size);
+    __atomic_store_n(&note->turn, turn, __ATOMIC_SEQ_CST);
+    // A reading that began meanwhile may have missed the note, and gone on to let
+    // another thread change the file.
+    return __atomic_load_n(&s->trail->readings, __ATOMIC_SEQ_CST) == s->readings;
+}
