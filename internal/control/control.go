@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -55,6 +56,17 @@ type Event struct {
 	// Leaving is the supervisor's process id, unless it stays for processes
 	// that outlive the command.
 	Leaving int
+}
+
+// NotFound tells the user that a run's command does not exist.
+func NotFound(name string) string {
+	hint := ""
+	if variable, _, assigns := strings.Cut(name, "="); assigns && !strings.ContainsAny(variable, "/ ") {
+		hint = "; set variables before `vrift run`"
+	} else if strings.ContainsAny(name, " |;&<>") {
+		hint = "; for a line of shell, use `vrift run sh -c '…'`"
+	}
+	return name + ": command not found" + hint
 }
 
 // Conn is one end of the socket.

@@ -184,7 +184,7 @@ func execute(o Options, env []string) (Outcome, error) {
 		}
 	}
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
-		o.Tell(o.Command[0] + ": command not found")
+		o.Tell(control.NotFound(o.Command[0]))
 		return Outcome{Status: 127 << 8}, nil
 	}
 	o.Tell(err.Error())

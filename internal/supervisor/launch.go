@@ -66,7 +66,7 @@ func (s *session) findCommand() ([]string, error) {
 			candidates = append(candidates, either(dir == "", "./", dir+"/")+name)
 		}
 	}
-	failure := notRunnable{fmt.Errorf("%s: command not found", name), 127}
+	failure := notRunnable{errors.New(control.NotFound(name)), 127}
 	own := &trap{s: s, thread: self}
 	for _, candidate := range candidates {
 		img, err := own.inspectImage(vfs.Path{FD: unix.AT_FDCWD, Name: candidate, Follow: follow}, false)

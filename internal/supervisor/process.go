@@ -5,7 +5,6 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -18,6 +17,7 @@ import (
 // process is what the supervisor knows about one process of the run.
 type process struct {
 	pid tracee.TID
+	dir int // its directory in /proc
 
 	mu sync.Mutex
 	inherited
@@ -62,109 +62,13 @@ func (p *process) tellShim(offset uintptr, value uint32) {
 	}
 }
 
-// thread ties a thread id to its process for as long as the thread lives. Ids
-// are used again, but a descriptor of the /proc directory stays with the thread.
-type thread struct {
-	dir     int
-	process *process
-	checked time.Time
-}
-
-// trustID is far less time than the kernel needs to go through all ids.
-const trustID = 10 * time.Millisecond
-
-func (t thread) alive() bool { return unix.Faccessat(t.dir, "stat", unix.F_OK, 0) == nil }
-
-// processes learns of threads when they are first trapped. Nothing tells it of
-// forks and exits.
-type processes struct {
-	mu      sync.Mutex
-	threads map[tracee.TID]thread
-	sweepAt int
-}
-
-var self = tracee.TID(os.Getpid())
-
-// of returns the process of a thread, or nil if that is gone or a stranger.
-func (ps *processes) of(tid tracee.TID) *process {
-	ps.mu.Lock()
-	defer ps.mu.Unlock()
-	return ps.find(tid)
-}
-
-func (ps *processes) find(tid tracee.TID) *process {
-	if t, ok := ps.threads[tid]; ok {
-		if time.Since(t.checked) < trustID {
-			return t.process
-		}
-		if t.checked = time.Now(); t.alive() {
-			ps.threads[tid] = t
-			return t.process
-		}
-		ps.drop(tid)
-	}
-	if tid == self || tid <= 1 {
-		return nil
-	}
-	dir, err := unix.Open(tid.Path(""), unix.O_PATH|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return nil
-	}
-	status, err := tid.Status()
-	var p *process
-	if err == nil && status.Process != tid {
-		p = ps.find(status.Process)
-	} else if err == nil {
-		p = &process{pid: tid}
-		if parent := ps.find(status.Parent); parent != nil {
-			parent.change(func() {
-				if p.inherited = parent.inherited; parent.forChild != nil {
-					p.recording = parent.forChild
-				}
-			})
-		}
-	}
-	if p == nil {
-		_ = unix.Close(dir)
-		return nil
-	}
-	if len(ps.threads) >= ps.sweepAt {
-		ps.sweep()
-	}
-	ps.threads[tid] = thread{dir, p, time.Now()}
-	return p
-}
-
-func (ps *processes) drop(tid tracee.TID) {
-	_ = unix.Close(ps.threads[tid].dir)
-	delete(ps.threads, tid)
-}
-
-func (ps *processes) sweep() {
-	if ps.threads == nil {
-		ps.threads = map[tracee.TID]thread{}
-	}
-	for tid, t := range ps.threads {
-		if !t.alive() {
-			ps.drop(tid)
-		}
-	}
-	ps.sweepAt = 2*len(ps.threads) + 16
-}
-
 // reorient follows up on a move between plain and virtual, to the real path
 // dir. Processes that stand in it, or have it open, took it for the other kind.
 func (ps *processes) reorient(dir string) {
 	if info, err := os.Lstat(dir); err != nil || !info.IsDir() {
 		return
 	}
-	all := map[*process]bool{}
-	ps.mu.Lock()
-	for _, t := range ps.threads {
-		all[t.process] = true
-	}
-	ps.mu.Unlock()
-	for p := range all {
+	for _, p := range ps.all() {
 		inside := func(fd int) bool {
 			target, _ := os.Readlink(vfs.Link(int(p.pid), fd))
 			return strings.HasPrefix(target+"/", dir+"/")

@@ -1,9 +1,12 @@
 package tracee
 
 import (
+	"errors"
+	"io"
 	"os"
 	"strconv"
 	"strings"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -111,9 +114,36 @@ func (t TID) Borrow(fd int) (int, error) {
 	return unix.PidfdGetfd(pidfd, fd, 0)
 }
 
-// MappedAt returns the /proc/TID/maps path of the file at an address, or "".
+// Owns reports whether thread is a live thread of the process t.
+func (t TID) Owns(thread TID) bool {
+	err := unix.Tgkill(int(t), int(thread), 0)
+	return err == nil || errors.Is(err, unix.EPERM)
+}
+
+// mapQuery is struct procmap_query, of Linux 6.11.
+type mapQuery struct {
+	size, _, address uint64
+	_                [7]uint64
+	nameSize, _      uint32
+	name             *byte
+	_                uint64
+}
+
+const procmapQuery = 0xc0686611
+
+// MappedAt returns the path of the file that is mapped at an address, or "".
 func (t TID) MappedAt(address uint64) string {
-	maps, _ := os.ReadFile(t.Path("maps"))
+	f, err := os.Open(t.Path("maps"))
+	if err != nil {
+		return ""
+	}
+	defer f.Close()
+	name := make([]byte, unix.PathMax)
+	q := &mapQuery{size: uint64(unsafe.Sizeof(mapQuery{})), address: address, nameSize: unix.PathMax, name: &name[0]}
+	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, f.Fd(), procmapQuery, uintptr(unsafe.Pointer(q))); errno == 0 {
+		return unix.ByteSliceToString(name)
+	}
+	maps, _ := io.ReadAll(f)
 	for line := range strings.Lines(string(maps)) {
 		span, _, _ := strings.Cut(line, " ")
 		low, high, _ := strings.Cut(span, "-")

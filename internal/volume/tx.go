@@ -148,8 +148,6 @@ func inodeOf(e tree.Entry) manifest.Inode {
 	return n
 }
 
-var owner = struct{ uid, gid uint32 }{uint32(os.Geteuid()), uint32(os.Getegid())}
-
 // Load reads a directory's entries from its CAS object, unless that is done.
 func (tx *Tx) Load(dir manifest.ID) error {
 	n := tx.Node(dir)

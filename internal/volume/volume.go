@@ -79,6 +79,7 @@ type Volume struct {
 	origin  hotcache.Origin
 	pins    pins.Record
 	table   *hotcache.Table // nil until the first change
+	used    bool
 }
 
 // Open opens the volume of the workspace at root, and creates it if needed.
@@ -242,6 +243,10 @@ func (v *Volume) run(change func(tx *Tx) error) (err error) {
 			err = hotcache.ErrDamaged
 		}
 	}()
+	if !v.used {
+		tx.followChown()
+		v.used = true
+	}
 	err = change(tx)
 	if failed := v.table.Commit(v.journal); failed != nil {
 		return failed
