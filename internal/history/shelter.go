@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/durable"
 	"github.com/vrift/vrift/internal/filelock"
@@ -53,16 +55,18 @@ func wasCleaned(root string) bool {
 
 func spareBasePath(root string) string { return filepath.Join(statePath(root, shelterName), baseName) }
 
+// lockPlace guards the catalog's place. It takes the marker's lock, since that
+// of .vrift is held for as long as a promotion lasts.
+func lockPlace(root string, how int) (*os.File, error) {
+	return filelock.Open(filepath.Join(root, registry.MarkerName), os.O_RDONLY, how)
+}
+
 // openCatalog opens a source root's catalog. If there is none, it returns the
 // error of mayCreate, or else makes one.
 func openCatalog(root string, mayCreate func() error) (*catalog.DB, error) {
 	// The lock keeps the catalog from moving until SQLite's log shows it to be in use.
-	if lock, err := os.Open(statePath(root, "")); err == nil {
-		defer lock.Close()
-		if err := filelock.Share(lock); err != nil {
-			return nil, err
-		}
-		defer filelock.Unlock(lock)
+	if lock, err := lockPlace(root, unix.LOCK_SH); err == nil {
+		defer filelock.Close(lock)
 	}
 	path := catalogPath(root)
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
@@ -96,15 +100,11 @@ func (p *Project) needsShelter() bool {
 // shelter moves a closed catalog to the shelter, unless another process has it
 // open, and puts back what a cleaning has removed. It can be cut short anywhere.
 func shelter(root string) error {
-	lock, err := os.Open(statePath(root, ""))
+	lock, err := lockPlace(root, unix.LOCK_EX)
 	if err != nil {
 		return err
 	}
-	defer lock.Close()
-	if err := filelock.Lock(lock); err != nil {
-		return err
-	}
-	defer filelock.Unlock(lock)
+	defer filelock.Close(lock)
 	usual, sheltered := statePath(root, catalogName), statePath(root, shelteredName)
 	move := !exists(sheltered)
 	if info, err := os.Lstat(usual); move && (err != nil || !info.Mode().IsRegular() || exists(usual+"-wal")) {
@@ -117,7 +117,7 @@ func shelter(root string) error {
 		return err
 	}
 	if move {
-		err = cmp.Or(tree.RenameNew(usual, sheltered), durable.Sync(filepath.Dir(sheltered)), lock.Sync())
+		err = cmp.Or(tree.RenameNew(usual, sheltered), durable.Sync(filepath.Dir(sheltered)), durable.Sync(filepath.Dir(usual)))
 	}
 	if err != nil || exists(usual) {
 		return err

@@ -247,13 +247,13 @@ static enum vr_kind mirror(const struct vr_view *view, const struct vr_hot *hot,
     }
 }
 
-bool vr_find_scaffold(const struct vr_view *view, const struct vr_hot *hot, const char *path,
-                      uint32_t *scaffold) {
+enum vr_kind vr_find_scaffold(const struct vr_view *view, const struct vr_hot *hot,
+                              const char *path, uint32_t *scaffold) {
     uint32_t dir;
     struct vr_inode node;
     enum vr_kind kind = mirror(view, hot, &path, &dir, scaffold, &node);
-    *scaffold = kind == VR_PLAIN ? *scaffold : 0;
-    return kind == VR_PLAIN || kind == VR_VIRTUAL;
+    *scaffold = kind == VR_VIRTUAL ? 0 : *scaffold;
+    return kind == VR_VIRTUAL ? VR_PLAIN : kind;
 }
 
 // Sets *inode to the binding at the walk's plain path, or also above it, or to 0.

@@ -221,11 +221,11 @@ func (v *View) ByStat(reader unsafe.Pointer, st *unix.Stat_t) (id manifest.ID, o
 	return manifest.ID(inode), ok
 }
 
-// Scaffold returns the one that stands for a real directory, or 0.
-func (v *View) Scaffold(reader unsafe.Pointer, dir string) manifest.ID {
+// Scaffold returns the one that stands for a real directory, or 0; see vr_find_scaffold.
+func (v *View) Scaffold(reader unsafe.Pointer, dir string) (manifest.ID, Kind) {
 	var scaffold C.uint32_t
-	C.vr_find_scaffold(&v.c, (*C.struct_vr_hot)(reader), chars(append([]byte(dir), 0)), &scaffold)
-	return manifest.ID(scaffold)
+	kind := C.vr_find_scaffold(&v.c, (*C.struct_vr_hot)(reader), chars(append([]byte(dir), 0)), &scaffold)
+	return manifest.ID(scaffold), Kind(kind)
 }
 
 // ByNumber returns the inode with a virtual inode number, or 0.

@@ -86,9 +86,10 @@ bool vr_permits(const struct vr_creds *creds, uint32_t mode, uint32_t uid, uint3
 // Returns what follows the directory `prefix` in `path`, or NULL if it lies elsewhere.
 const char *vr_below(const char *path, const char *prefix, size_t prefix_length);
 
-// Sets *scaffold to the one that stands for a real path, or to 0.
-bool vr_find_scaffold(const struct vr_view *view, const struct vr_hot *hot, const char *path,
-                      uint32_t *scaffold);
+// Sets *scaffold to the one that stands for a real path, or to 0, and returns
+// VR_PLAIN. With VR_UNREAD, it is one on the way that must be loaded first.
+enum vr_kind vr_find_scaffold(const struct vr_view *view, const struct vr_hot *hot,
+                              const char *path, uint32_t *scaffold);
 
 // Writes an inode's path below its root ("" or "/a/b") to the end of a buffer,
 // and returns its start; NULL if it has no name, is damaged or does not fit.

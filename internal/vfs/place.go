@@ -173,7 +173,9 @@ func (op *Op) locate(reader unsafe.Pointer, path *Path) Place {
 				return start
 			case q.Path == "":
 				if isDir && !start.Virtual() && strings.HasPrefix(base.path(), "/") {
-					start.Mirror = op.fs.View.Scaffold(reader, base.path())
+					if start.Mirror, start.Kind = op.fs.View.Scaffold(reader, base.path()); start.Kind == resolve.Unread {
+						start.Inode = start.Mirror
+					}
 				}
 				return start
 			case isDir && base.status.Nlink == 0 && startsWithDots(q.Path):

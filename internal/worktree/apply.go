@@ -2,7 +2,6 @@ package worktree
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"io/fs"
 	"os"
@@ -206,11 +205,12 @@ func (a *applier) applyPlain(ctx context.Context, s step, e tree.Entry, meter *p
 		return os.Remove(dest)
 	}
 	// The copy is made in .vrift, where no scan takes a leftover for an edit.
-	temp := filepath.Join(a.Root, volume.Dir, ".incoming-"+rand.Text())
-	if err := tree.Export(ctx, a.Store, e, temp, meter); err != nil {
+	temp := filepath.Join(a.Root, volume.Dir, "incoming", "copy")
+	_ = tree.RemoveAll(filepath.Dir(temp)) // what a killed merge left
+	defer func() { _ = tree.RemoveAll(filepath.Dir(temp)) }()
+	if err := errors.Join(os.Mkdir(filepath.Dir(temp), 0o700), tree.Export(ctx, a.Store, e, temp, meter)); err != nil {
 		return err
 	}
-	defer func() { _ = tree.RemoveAll(temp) }()
 	if s.mine.IsDir() || e.IsDir() {
 		if err := os.Remove(dest); err != nil {
 			return err
