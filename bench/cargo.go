@@ -18,18 +18,22 @@ func init() {
 			startingContender(b),
 		)
 	})
-	registerOptional("large", func(b *bench) {
-		cargoProject{
-			bench: b, title: "Cargo, over 200 crates with C", source: filepath.Join(b.repo, "bench/testdata/large"), mainFile: "src/main.rs",
-			probe: []string{"target/debug/large"}, want: "42",
-		}.compareBuilds()
-	})
-	register("ripgrep", func(b *bench) {
-		cargoProject{
-			bench: b, title: "Cargo, ripgrep " + ripgrepVersion, source: ripgrepSource(b), mainFile: "crates/core/main.rs",
-			probe: []string{"target/debug/rg", "-m1", "^name = ", "Cargo.toml"}, want: `name = "ripgrep"`,
-		}.compareBuilds()
-	})
+	register("ripgrep", func(b *bench) { ripgrep(b).compareBuilds() })
+	registerOptional("large", func(b *bench) { largeProject(b).compareBuilds() })
+}
+
+func largeProject(b *bench) cargoProject {
+	return cargoProject{
+		bench: b, title: "Cargo, over 200 crates with C", source: filepath.Join(b.repo, "bench/testdata/large"), mainFile: "src/main.rs",
+		probe: []string{"target/debug/large"}, want: "42",
+	}
+}
+
+func ripgrep(b *bench) cargoProject {
+	return cargoProject{
+		bench: b, title: "Cargo, ripgrep " + ripgrepVersion, source: ripgrepSource(b), mainFile: "crates/core/main.rs",
+		probe: []string{"target/debug/rg", "-m1", "^name = ", "Cargo.toml"}, want: `name = "ripgrep"`,
+	}
 }
 
 func fortyCrates(b *bench) cargoProject {
@@ -66,6 +70,7 @@ type cargoProject struct {
 type checkout struct {
 	cargoProject
 	wrapper []string
+	program []string // takes the place of cargo, if set
 	path    string
 	edits   int
 }
@@ -98,7 +103,7 @@ func (p cargoProject) compareBuilds() {
 		c.edit()
 		c.cargo("build")
 	}
-	p.compare(p.title+", one line edited",
+	p.compareOften(p.title+", one line edited",
 		plain.building("plain", func() { first.settle(); plain.edit() }),
 		first.building("vrift", first.edit).wanting(atMost(1.03)),
 	)
@@ -111,7 +116,11 @@ func (c *checkout) building(name string, before func()) contender {
 func (c *checkout) renew() { c.path, c.edits = c.clone(c.source), 0 }
 
 func (c *checkout) cargo(verb string) {
-	c.run(c.path, slices.Concat(c.wrapper, []string{"cargo", verb, "--frozen"})...)
+	program := c.program
+	if program == nil {
+		program = []string{"cargo"}
+	}
+	c.run(c.path, slices.Concat(c.wrapper, program, []string{verb, "--frozen"})...)
 }
 
 // settle keeps the daemon's work for one turn out of the next.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -24,6 +25,9 @@ type contender struct {
 	against string // the contender it is compared with; by default the first, or "-" for none
 	target  target
 }
+
+// fastestOther, as a contender's against, is whichever other has the least median.
+const fastestOther = "*"
 
 // compare gives the contenders b.rounds turns each, in the order given, and
 // prints their table. Ratios are taken within each round, so that a slow spell
@@ -76,6 +80,9 @@ func printTable(out io.Writer, contenders []contender, figures map[string][]floa
 		own, against := figures[c.name], c.against
 		if against == "" {
 			against = contenders[0].name
+		} else if against == fastestOther {
+			others := slices.DeleteFunc(slices.Clone(contenders), func(other contender) bool { return other.name == c.name })
+			against = slices.MinFunc(others, func(a, b contender) int { return cmp.Compare(median(figures[a.name]), median(figures[b.name])) }).name
 		}
 		base, ratio := figures[against], ""
 		require(base != nil || against == "-", "%q is compared with %q, which is no contender", c.name, against)

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"fmt"
-	"net"
 	"os"
 	"slices"
 	"strings"
@@ -11,37 +9,8 @@ import (
 
 // These suites fill a cache for each peer, so they run only when named.
 func init() {
-	registerOptional("sccache", compareSccache)
 	registerOptional("ccache", compareCcache)
 	registerOptional("pnpm", comparePnpm)
-}
-
-func compareSccache(b *bench) {
-	p := fortyCrates(b)
-	p.run(p.source, "cargo", "fetch", "--locked")
-	// PyPI carries a built sccache, which spares a long compilation.
-	installed := b.fixture("sccache-0.16.0", func(dir string) {
-		b.run(dir, "python3", "-m", "pip", "install", "--only-binary", ":all:", "--target", ".", "sccache==0.16.0")
-	})
-	settings := []string{"env", "PATH=" + installed + "/bin:" + os.Getenv("PATH"), "SCCACHE_DIR=" + b.dir(), fmt.Sprint("SCCACHE_SERVER_PORT=", freePort()), "RUSTC_WRAPPER=sccache"}
-	b.run(b.scratch, append(settings, "sccache", "--start-server")...)
-	defer b.run(b.scratch, append(settings, "sccache", "--stop-server")...)
-
-	plain := &checkout{cargoProject: p}
-	sccache := &checkout{cargoProject: p, wrapper: settings}
-	vrift := &checkout{cargoProject: p, wrapper: []string{"vrift", "run"}}
-	for _, c := range []*checkout{sccache, vrift} {
-		c.renew()
-		c.cargo("build")
-	}
-	vrift.settle()
-	ours := vrift.building("vrift", func() { vrift.cargo("clean") }).wanting(timesAsFast(3))
-	ours.against = "sccache"
-	b.compare(p.title+", after a clean, against "+firstLine(b.run(b.scratch, append(settings, "sccache", "--version")...)),
-		plain.building("plain", plain.renew),
-		sccache.building("sccache", func() { sccache.cargo("clean") }),
-		ours,
-	)
 }
 
 func compareCcache(b *bench) {
@@ -118,10 +87,4 @@ func comparePnpm(b *bench) {
 func firstLine(text string) string {
 	line, _, _ := strings.Cut(text, "\n")
 	return line
-}
-
-func freePort() int {
-	l := must(net.Listen("tcp", "127.0.0.1:0"))
-	defer l.Close()
-	return l.Addr().(*net.TCPAddr).Port
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"regexp"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -13,6 +14,7 @@ func init() {
 	register("store", compareCopies)
 	registerOptional("footprint", func(b *bench) {
 		measureCheckouts(b)
+		measureShim(b)
 		measureDaemon(b)
 	})
 }
@@ -62,6 +64,27 @@ func measureCheckouts(b *bench) {
 		}})
 	}
 	compareRounds("Disk for built checkouts of the 40-crate project, store included, vrift's deliverables aside", 1, contenders)
+}
+
+// measureShim reads the private memory of a process that has opened 20,000
+// virtual files, and of one that has done the same on plain ones.
+func measureShim(b *bench) {
+	dir, files := b.dir(), b.dir()
+	b.run(files, "bash", "-ec", `for f in {1..20000}; do echo $f >$f; done`)
+	b.run(dir, "vrift", "init")
+	b.run(dir, "vrift", "ingest", files, "/vrift/files")
+	private := func(tree string, wrapper ...string) func() float64 {
+		const script = `i=0; while [ $((i += 1)) -le 20000 ]; do read n <$0/$i; [ $n = $i ]; done
+			while read name kb unit; do [ $name != Anonymous: ] || echo $kb; done </proc/$$/smaps_rollup`
+		return func() float64 {
+			return must(strconv.ParseFloat(strings.TrimSpace(b.run(dir, append(wrapper, "sh", "-ec", script, tree)...)), 64)) * 1.024
+		}
+	}
+	oneMore := target{"≤ 1 MB added", func(own, base []float64) bool { return median(own)-median(base) <= 1000 }}
+	b.compare("A shell's private memory, after reading 20,000 files",
+		contender{name: "plain", unit: "kB", measure: private(files)},
+		contender{name: "vrift", unit: "kB", measure: private("/vrift/files", "vrift", "run"), target: oneMore},
+	)
 }
 
 // measureDaemon fills a virtual tree under `vrift run`, and reads the peak of
