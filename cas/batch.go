@@ -11,12 +11,14 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/durable"
 	"github.com/vrift/vrift/internal/fault"
+	"github.com/vrift/vrift/internal/rawfile"
 	"github.com/vrift/vrift/internal/usage"
 )
 
@@ -55,7 +57,7 @@ func (b *Batch) Add(data []byte) (Digest, error) {
 	if b.known(d, int64(len(data))) {
 		return d, nil
 	}
-	temp, err := b.store.writeTemp(func(w io.Writer) error {
+	temp, err := b.store.writeTemp(func(w rawfile.File) error {
 		_, err := w.Write(data)
 		return err
 	})
@@ -85,8 +87,12 @@ func (b *Batch) AddFile(f io.ReaderAt) (Digest, int64, error) {
 // reads f once and not twice, but copies it in vain if the store does.
 func (b *Batch) AddNewFile(f io.ReaderAt) (d Digest, size int64, err error) {
 	b.hold()
-	temp, err := b.store.writeTemp(func(w io.Writer) (err error) {
-		d, size, err = copyAndSum(w, f)
+	temp, err := b.store.writeTemp(func(w rawfile.File) (err error) {
+		if file, ok := f.(*os.File); ok && isLarge(file) {
+			d, size, err = copyAndSumLarge(w, file)
+		} else {
+			d, size, err = copyAndSum(w, f)
+		}
 		return err
 	})
 	if err != nil {
@@ -173,6 +179,34 @@ func (b *Batch) Commit() error {
 		return err
 	}
 	return b.store.flush(dirs)
+}
+
+// CommitUnsealed is Commit for a process that must not wait for the disk. The new
+// objects are visible at once, and become durable when they are first used. A
+// power cut before that may damage them, so only a cache may refer to them.
+func (b *Batch) CommitUnsealed() error {
+	b.mu.Lock()
+	err := b.store.Retain(slices.Collect(maps.Keys(b.temps)), nil)
+	for d, temp := range b.temps {
+		path := b.store.Path(d)
+		if err != nil || os.Chtimes(temp, time.Time{}, time.Unix(unflushedTime, 0)) != nil {
+			break
+		}
+		// One that is there already may be durable, and must stay so.
+		if inDir(filepath.Dir(path), func() error {
+			return unix.Renameat2(unix.AT_FDCWD, temp, unix.AT_FDCWD, path, unix.RENAME_NOREPLACE)
+		}) != nil {
+			err = seal(temp)
+			break
+		}
+		delete(b.temps, d)
+	}
+	if err == nil && len(b.temps) == 0 && b.waves.Wait() == nil {
+		usage.Add(b.store.root, b.bytes)
+		b.reset()
+	}
+	b.mu.Unlock()
+	return cmp.Or(err, b.Commit())
 }
 
 // Discard empties the batch without committing it. Objects of a large batch

@@ -9,13 +9,14 @@
 //	holds/, pins/, whole/, homes/, usage
 //	                   what garbage collection goes by
 //
-// An object gets its name only once its bytes are on disk, and never changes
-// afterwards. Any number of processes may write at once: they race to rename
+// An object has both its name and its seal only once its bytes are on disk, and
+// never changes afterwards. Any number of processes may write at once: they race to rename
 // identical bytes. Objects are always copies, so no path outside the store
 // shares an inode with one.
 //
-// Every object has the mode ObjectMode and the modification time SealTime. A
-// write or truncation moves that time, so one stat call finds most damage.
+// The seal is the mode ObjectMode and the modification time SealTime. A write or
+// truncation moves that time, so one stat call finds most damage. An object
+// without it is hashed before it is trusted.
 package cas
 
 import (
@@ -47,6 +48,8 @@ const (
 	ObjectMode = 0o555
 	// SealTime is every intact object's modification time, in Unix seconds.
 	SealTime = 315597662
+	// unflushedTime is that of an object that may not be on disk yet.
+	unflushedTime = SealTime + 2
 )
 
 // ErrDamaged marks an object that is missing or does not match its name.
@@ -100,8 +103,8 @@ func (s *Store) Path(d Digest) string {
 }
 
 // Has reports whether the object d is present and intact. It costs one stat
-// call, unless something touched the object: then it hashes it, and seals it
-// again if the bytes are right, as they are in a copied store.
+// call, unless the object lacks its seal: then it hashes it, and seals it
+// if the bytes are right, as they are in a copied store.
 func (s *Store) Has(d Digest, size int64) bool {
 	path := s.Path(d)
 	var st unix.Stat_t
@@ -110,6 +113,9 @@ func (s *Store) Has(d Digest, size int64) bool {
 	}
 	if st.Mtim == (unix.Timespec{Sec: SealTime}) && st.Mode&0o7777 == ObjectMode {
 		return true
+	}
+	if st.Mtim == (unix.Timespec{Sec: unflushedTime}) && s.flush([]string{path, filepath.Dir(path), s.objectDir()}) != nil {
+		return false
 	}
 	return s.Verify(d) == nil && seal(path) == nil
 }

@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -208,5 +210,60 @@ func TestUnknownVersionsAreRefused(t *testing.T) {
 		if _, err := Open(root); errcode.Of(err) != want {
 			t.Errorf("version %q: got %v, want the code %s", version, err, want)
 		}
+	}
+}
+
+func TestLargeFileIsCopiedWhileItIsHashed(t *testing.T) {
+	for _, size := range []int{4 * copyStep, 9*copyStep + 12345} {
+		s, data := newStore(t), make([]byte, size)
+		_, _ = rand.NewChaCha8([32]byte{1}).Read(data)
+		for _, dir := range []string{t.TempDir(), "/dev/shm"} { // the kernel does not copy between the two
+			f, err := os.CreateTemp(dir, "")
+			must(t, err)
+			_, err = f.Write(data)
+			must(t, errors.Join(err, os.Remove(f.Name())))
+			b := s.NewBatch()
+			d, n, err := b.AddNewFile(f)
+			must(t, errors.Join(err, b.Commit(), f.Close()))
+			b.Discard()
+			if d != Sum(data) || n != int64(size) || s.Verify(d) != nil {
+				t.Errorf("%d bytes from %s: stored %d as %s", size, dir, n, d)
+			}
+			must(t, os.Remove(s.Path(d)))
+		}
+	}
+}
+
+func TestUnsealedObjectIsCheckedOnFirstUse(t *testing.T) {
+	s := newStore(t)
+	commit := func(text string, meanwhile func()) Digest {
+		b := s.NewBatch()
+		defer b.Discard()
+		d, err := b.Add([]byte(text))
+		meanwhile()
+		must(t, errors.Join(err, b.CommitUnsealed()))
+		return d
+	}
+	sealed := func(d Digest) bool {
+		info, err := os.Stat(s.Path(d))
+		return err == nil && info.ModTime().Unix() == SealTime
+	}
+	if d := commit("kept", func() {}); sealed(d) || !s.Has(d, 4) || !sealed(d) {
+		t.Error("want the object unsealed, and sealed by its first use")
+	}
+
+	// A power cut may keep the name and the size, and lose the bytes.
+	d := commit("lost", func() {})
+	must(t, errors.Join(os.Chmod(s.Path(d), 0o644), os.WriteFile(s.Path(d), make([]byte, 4), 0),
+		os.Chmod(s.Path(d), ObjectMode), os.Chtimes(s.Path(d), time.Time{}, time.Unix(unflushedTime, 0))))
+	if s.Has(d, 4) {
+		t.Error("zeros passed for the object")
+	}
+	if commit("lost", func() {}); !s.Has(d, 4) {
+		t.Error("the damaged object was not replaced")
+	}
+
+	if d := commit("raced", func() { _, _ = s.Put([]byte("raced")) }); !sealed(d) {
+		t.Error("an unsealed object took the place of a durable one")
 	}
 }

@@ -3,7 +3,6 @@ package cas
 import (
 	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"os"
 	"syscall"
@@ -20,7 +19,7 @@ import (
 const tempShards = 16
 
 // writeTemp returns the path of a new, sealed temporary file that fill wrote.
-func (s *Store) writeTemp(fill func(io.Writer) error) (string, error) {
+func (s *Store) writeTemp(fill func(rawfile.File) error) (string, error) {
 	owner, err := s.held.Name()
 	if err != nil {
 		return "", err
@@ -33,7 +32,7 @@ func (s *Store) writeTemp(fill func(io.Writer) error) (string, error) {
 	path := fmt.Sprintf("%s/%s%016x", dir, owner, rand.Uint64())
 	var f rawfile.File
 	err = inDir(dir, func() (err error) {
-		f, err = rawfile.Open(unix.AT_FDCWD, path, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, ObjectMode)
+		f, err = rawfile.Open(unix.AT_FDCWD, path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, ObjectMode)
 		return err
 	})
 	if err == nil {

@@ -8,6 +8,10 @@
 package hotcache
 
 /*
+#cgo noescape vr_record_sum
+#cgo nocallback vr_record_sum
+#cgo noescape vr_hot_unchanged
+#cgo nocallback vr_hot_unchanged
 #include "reader.h"
 */
 import "C"

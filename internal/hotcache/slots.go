@@ -1,6 +1,8 @@
 package hotcache
 
 /*
+#cgo noescape vr_text_hash
+#cgo nocallback vr_text_hash
 #include "reader.h"
 */
 import "C"

@@ -1,6 +1,10 @@
 package hotcache
 
 /*
+#cgo noescape vr_find_name
+#cgo nocallback vr_find_name
+#cgo noescape vr_find_shadowed
+#cgo nocallback vr_find_shadowed
 #include "reader.h"
 */
 import "C"

@@ -73,6 +73,8 @@ type Cache struct {
 	sharing sync.Mutex // held to replay a tool whose instances share files
 	sharers int        // such tools that are running; guarded by sharing
 
+	ending chan struct{} // closed once the run's command has exited
+
 	mu      sync.Mutex
 	run     *runlog.Run
 	storing map[entry.Key]int // entries on their way to the disk
@@ -82,7 +84,7 @@ type Cache struct {
 // New returns the cache for a run that starts now.
 func New(opts Options) *Cache {
 	c := &Cache{opts: opts, visibleRoot: opts.Root, run: runlog.Begin(opts.Command), storing: map[entry.Key]int{}}
-	c.stored = sync.NewCond(&c.mu)
+	c.stored, c.ending = sync.NewCond(&c.mu), make(chan struct{})
 	if opts.Stable {
 		c.visibleRoot = stableRoot
 	}
@@ -212,6 +214,14 @@ func (c *Cache) awaitStored(key entry.Key) {
 	}
 }
 
+func (c *Cache) awaitAllStored() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for len(c.storing) > 0 {
+		c.stored.Wait()
+	}
+}
+
 // maxNotes keeps a build that differs everywhere from flooding the terminal.
 const maxNotes = 50
 
@@ -226,12 +236,11 @@ func (c *Cache) note(text string) {
 // EndRun waits for the entries that are being stored, saves the run's record
 // and returns its summary. Commands that outlive the run are still served.
 func (c *Cache) EndRun(status int) Summary {
+	close(c.ending)
+	c.awaitAllStored()
 	c.flushRemote(status)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for len(c.storing) > 0 {
-		c.stored.Wait()
-	}
 	run := c.run
 	c.run = runlog.Begin(nil)
 	run.Status, run.Seconds = status, time.Since(run.Started).Seconds()
@@ -243,11 +252,7 @@ func (c *Cache) EndRun(status int) Summary {
 
 // Close waits for the entries that are being stored, and releases the cache.
 func (c *Cache) Close() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for len(c.storing) > 0 {
-		c.stored.Wait()
-	}
+	c.awaitAllStored()
 	if c.opts.Remote != nil {
 		c.opts.Remote.Close()
 	}

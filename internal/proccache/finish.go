@@ -53,11 +53,26 @@ func (r *recording) Finish(result observe.Result) {
 	})
 }
 
-// store makes the objects durable before the index names them.
+// A build's last output is often its largest, and the user would wait for its
+// flush. So that of a large one starts late, and not at all if the run ends.
+const (
+	largeOutputs = 4 << 20
+	flushDelay   = 100 * time.Millisecond
+)
+
+// store puts the objects in the store before the index names them.
 func (r *recording) store(e *entry.Entry, batch *cas.Batch, replaced cas.Digest) error {
+	commit := batch.Commit
+	if e.Bytes() >= largeOutputs {
+		select {
+		case <-r.ending:
+			commit = batch.CommitUnsealed
+		case <-time.After(flushDelay):
+		}
+	}
 	d, err := batch.Add(e.Encode())
 	if err == nil {
-		err = batch.Commit()
+		err = commit()
 	}
 	if err == nil {
 		err = fault.At("record.stored")

@@ -4,9 +4,8 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/observe"
@@ -89,6 +88,7 @@ func (j *job) lookUp(slots []entry.Slot) (*observe.Result, uint32) {
 	}
 	j.miss = nil
 	var latest *entry.Entry
+	today := j.newChecker()
 	for _, slot := range slots {
 		e := j.load(slot)
 		if e == nil {
@@ -98,7 +98,7 @@ func (j *job) lookUp(slots []entry.Slot) (*observe.Result, uint32) {
 		if latest == nil {
 			latest = e
 		}
-		if len(j.differences(e, true)) > 0 {
+		if !today.fits(e) {
 			continue
 		}
 		if j.opts.Verify {
@@ -117,7 +117,7 @@ func (j *job) lookUp(slots []entry.Slot) (*observe.Result, uint32) {
 	if latest == nil {
 		return nil, 0
 	}
-	differences := j.differences(latest, false)
+	differences := slices.Collect(today.differences(latest))
 	j.miss = summarize(differences)
 	variant := cas.Sum(fmt.Append(nil, differences))
 	return nil, binary.LittleEndian.Uint32(variant[:])
@@ -133,88 +133,4 @@ func (j *job) load(slot entry.Slot) *entry.Entry {
 		return nil
 	}
 	return e
-}
-
-// difference is one way in which today differs from an entry.
-type difference struct {
-	cause runlog.Cause
-	now   any
-}
-
-// differences returns what keeps e from being replayed: all of it, or only the
-// first.
-func (j *job) differences(e *entry.Entry, first bool) []difference {
-	var found []difference
-	for _, c := range e.Conditions {
-		if now := j.condition(c.Name); now != c {
-			if found = append(found, difference{describeCondition(c.Name), now.Hash}); first {
-				return found
-			}
-		}
-	}
-	// Below a directory that has changed, paths are not canonical any more.
-	const nothing = "\x00"
-	below := nothing
-	for i := range e.Inputs {
-		in := e.Inputs[i]
-		in.Path = translate(in.Path, e.Aliases, j.aliases)
-		if len(in.Path) > len(below) && in.Path[:len(below)] == below {
-			continue
-		}
-		now, same := j.prober.Check(&in)
-		if same {
-			continue
-		}
-		if found = append(found, difference{describeInput(in, now), now}); first {
-			break
-		}
-		if now.Mode&unix.S_IFMT != unix.S_IFDIR {
-			below = in.Path + "/"
-		}
-	}
-	return found
-}
-
-func describeInput(in entry.Input, now entry.Answer) runlog.Cause {
-	format := "%s changed"
-	switch {
-	case in.Facets&entry.Overwritten != 0:
-		format = "%s cannot simply be replaced"
-	case in.Errno == unix.ENOENT:
-		format = "%s appeared"
-	case now.Errno == unix.ENOENT:
-		format = "%s is gone"
-	case now.Errno != in.Errno || now.Mode&unix.S_IFMT != in.Mode&unix.S_IFMT || now.Size != in.Size:
-	case now.Mode != in.Mode:
-		format = "the mode of %s changed"
-	case now.Mode&unix.S_IFMT == unix.S_IFDIR:
-		format = "the listing of %s changed"
-	case now.Mtime != in.Mtime && now.Digest == in.Digest:
-		format = "the time of %s changed"
-	}
-	return *runlog.Because(runlog.InputChanged, format, in.Path)
-}
-
-// summarize names the first few differences.
-func summarize(differences []difference) *runlog.Cause {
-	causes := make([]runlog.Cause, len(differences))
-	for i, d := range differences {
-		causes[i] = d.cause
-	}
-	if len(causes) == 0 {
-		return runlog.Because(runlog.InputChanged, "an input changed while it was checked")
-	}
-	return joinCauses(causes)
-}
-
-func joinCauses(causes []runlog.Cause) *runlog.Cause {
-	const named = 3
-	joined := causes[0]
-	for _, c := range causes[1:min(len(causes), named)] {
-		joined.Detail += ", " + c.Detail
-	}
-	if len(causes) > named {
-		joined.Detail += fmt.Sprintf(", and %d more", len(causes)-named)
-	}
-	return &joined
 }

@@ -39,7 +39,7 @@ func (j *job) askRemote(ctx context.Context) *observe.Result {
 			j.shared.refused.CompareAndSwap(nil, &err)
 			continue
 		}
-		if differences := j.differences(e, true); len(differences) > 0 {
+		if differences := slices.Collect(j.newChecker().differences(e)); len(differences) > 0 {
 			if j.miss == nil {
 				j.miss = summarize(differences)
 				j.miss.Detail += " (against the remote's entry)"
@@ -112,11 +112,6 @@ func (c *Cache) flushRemote(status int) {
 	if c.opts.Remote == nil {
 		return
 	}
-	c.mu.Lock()
-	for len(c.storing) > 0 {
-		c.stored.Wait()
-	}
-	c.mu.Unlock()
 	var uploaded int
 	var trouble error
 	if !slices.Contains([]syscall.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGKILL, syscall.SIGTERM}, syscall.Signal(status-128)) {

@@ -6,6 +6,14 @@ package resolve
 #cgo CFLAGS: -D_GNU_SOURCE -fvisibility=hidden
 #cgo noescape resolve
 #cgo nocallback resolve
+#cgo noescape stat_inode
+#cgo nocallback stat_inode
+#cgo noescape vr_find_by_stat
+#cgo nocallback vr_find_by_stat
+#cgo noescape vr_inode_number
+#cgo nocallback vr_inode_number
+#cgo noescape vr_statx
+#cgo nocallback vr_statx
 #include "protocol.h"
 
 // Structs that pass between Go and C may hold no pointers to Go memory.

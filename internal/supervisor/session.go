@@ -175,7 +175,9 @@ func (s *session) run() {
 	}()
 	status := <-exited
 	summary := s.cache.EndRun(shellStatus(unix.WaitStatus(status)))
-	s.fs.SweepDeliveries()
+	if len(s.fs.Volume.Undelivered()) > 0 {
+		s.changed()
+	}
 	s.notify()
 	done := control.Event{Done: true, Status: status, Summary: summary}
 	if s.parts.uninstalled() {

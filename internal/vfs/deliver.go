@@ -2,7 +2,6 @@ package vfs
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -16,16 +15,16 @@ import (
 
 // Cargo hard-links each deliverable from its build directory into target/, and
 // does so again in every build, even one with nothing to do. Refused, it would
-// copy the file each time and give it a new time. So the first link makes a real
-// copy in .vrift/delivered, and this and later links go to that. It costs no
-// space while the deliverable exists, and is swept away afterwards.
-const deliveredDir = volume.Dir + "/delivered"
+// copy the file each time and give it a new time. So the first link puts a real
+// file in .vrift/delivered, and this and later links go to that: the shadow's
+// own, or else a copy. It costs no space while the deliverable exists, and is
+// swept away afterwards.
 
 // Delivery is a link from a virtual file to a plain name, yet to be made.
 type Delivery struct {
 	source *os.File
 	status unix.Stat_t
-	dir    string
+	kept   string // its path in .vrift/delivered
 	to     string
 }
 
@@ -41,8 +40,11 @@ func (op *Op) Deliver(from, to *Place) (*Delivery, error) {
 			return nil, err
 		}
 	}
+	if volume.LivesInShadow(from.Node) {
+		_ = op.tx.Lend(from.Node, st.Mtim) // unless it is there already
+	}
 	source, err := op.Read(from)
-	return &Delivery{source, st, filepath.Join(op.fs.Volume.Root(), deliveredDir), to.Real()}, err
+	return &Delivery{source, st, filepath.Join(op.fs.Volume.Root(), volume.Dir, volume.DeliveredPath(from.Node, st.Mtim)), to.Real()}, err
 }
 
 // nameBesideTests gives a program the name in the build directory that it would
@@ -69,23 +71,22 @@ func (op *Op) nameBesideTests(from *Place, name string) error {
 // Finish makes the link. If it fails, the caller is to copy the file as usual.
 func (d *Delivery) Finish() error {
 	defer d.source.Close()
-	kept := fmt.Sprintf("%s/%x-%x", d.dir, d.status.Ino, d.status.Mtim.Nano())
 	var st unix.Stat_t
-	if unix.Lstat(kept, &st) == nil && st.Mtim == d.status.Mtim && st.Size == d.status.Size && st.Mode == d.status.Mode &&
-		unix.Link(kept, d.to) == nil {
+	if unix.Lstat(d.kept, &st) == nil && st.Mtim == d.status.Mtim && st.Size == d.status.Size && st.Mode == d.status.Mode &&
+		unix.Link(d.kept, d.to) == nil {
 		return nil
 	}
-	_ = os.Mkdir(d.dir, 0o700)
-	if unix.Stat(filepath.Dir(d.to), &st) != nil || st.Dev != d.status.Dev || d.copy(kept) != nil {
+	_ = os.Mkdir(filepath.Dir(d.kept), 0o700)
+	if unix.Stat(filepath.Dir(d.to), &st) != nil || st.Dev != d.status.Dev || d.copy() != nil {
 		return unix.EXDEV
 	}
 	return nil
 }
 
-func (d *Delivery) copy(kept string) error {
+func (d *Delivery) copy() error {
 	syscall.ForkLock.RLock() // a child's copy of the descriptor would cause ETXTBSY
 	defer syscall.ForkLock.RUnlock()
-	f, err := os.CreateTemp(d.dir, "new-*")
+	f, err := os.CreateTemp(filepath.Dir(d.kept), volume.DeliveringPrefix)
 	if err != nil {
 		return err
 	}
@@ -97,23 +98,8 @@ func (d *Delivery) copy(kept string) error {
 		err = unix.Link(f.Name(), d.to)
 	}
 	if err == nil {
-		_ = os.Remove(kept)
-		_ = os.Link(f.Name(), kept) // else the next build copies again
+		_ = os.Remove(d.kept)
+		_ = os.Link(f.Name(), d.kept) // else the next build copies again
 	}
 	return err
-}
-
-// SweepDeliveries removes the copies whose deliverables are gone.
-func (fs *FS) SweepDeliveries() {
-	dir := filepath.Join(fs.Volume.Root(), deliveredDir)
-	if info, err := os.Lstat(dir); err != nil || !info.IsDir() {
-		return
-	}
-	entries, _ := os.ReadDir(dir)
-	for _, e := range entries {
-		var st unix.Stat_t
-		if name := filepath.Join(dir, e.Name()); unix.Lstat(name, &st) == nil && st.Nlink == 1 {
-			_ = unix.Unlink(name)
-		}
-	}
 }

@@ -135,13 +135,19 @@ func (fs *FS) identify(reader unsafe.Pointer, h *handle) Place {
 		p.Inode = resolve.ByNumber(reader, fs.handles.Number(h.link, p.Object))
 	} else if p.Inode, ok = fs.View.ByStat(reader, &h.status); !ok {
 		p.Kind, p.Inode = resolve.Damaged, 0
-	} else if p.Inode != 0 && !fs.handles.Virtual(h.link) {
+	} else if p.Inode != 0 && (!fs.handles.Virtual(h.link) || fs.linkedOut(h)) {
 		p.Inode = 0
 	}
 	if p.Inode != 0 {
 		p.Kind, p.Last, p.Rewritten = resolve.Virtual, resolve.LastDot, true
 	}
 	return p
+}
+
+// linkedOut reports whether a file of the shadow was reached by a plain name
+// that it has too, as a deliverable does.
+func (fs *FS) linkedOut(h *handle) bool {
+	return h.status.Mode&unix.S_IFMT == unix.S_IFREG && h.status.Nlink > 1 && !strings.Contains(h.path(), "/"+volume.Dir+"/")
 }
 
 func startsWithDots(path string) bool {

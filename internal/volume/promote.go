@@ -94,6 +94,9 @@ func (v *Volume) Promote(minIdle time.Duration) (Promotion, error) {
 		}
 		p.count(files)
 	}
+	for _, path := range v.Undelivered() {
+		_ = unix.Unlink(path)
+	}
 	// Removing every file takes no more room in the journal than the hot cache has.
 	if info, err := os.Stat(v.path(hotFile)); err == nil {
 		v.journal.Reserve.Fill(info.Size())
@@ -250,7 +253,7 @@ func (tx *Tx) pick(c *candidate, minIdle time.Duration) (err error) {
 	if c.node, c.status, err = tx.refresh(c); err != nil {
 		return err
 	}
-	if !promotable(c.node, &c.status, tx.Shadow(c.node.ID)) {
+	if !tx.promotable(c.node, &c.status) {
 		return errKept
 	}
 	if age := time.Since(time.Unix(c.status.Ctim.Unix())); age >= 0 && age < minIdle {
@@ -265,17 +268,17 @@ func (tx *Tx) pick(c *candidate, minIdle time.Duration) (err error) {
 }
 
 // promotable reports whether an object and a record can stand for the file.
-func promotable(n Node, st *unix.Stat_t, at At) bool {
+func (tx *Tx) promotable(n Node, st *unix.Stat_t) bool {
 	const (
 		latest     = 1 << 33 // seconds that fit the manifest's nanoseconds
 		holesLimit = 64 << 20
 	)
-	if st.Mode&unix.S_IFMT != unix.S_IFREG || uint32(st.Nlink) != n.Links || st.Size-512*st.Blocks > holesLimit ||
+	if st.Mode&unix.S_IFMT != unix.S_IFREG || uint32(st.Nlink) != n.Links && !tx.lent(n, st) || st.Size-512*st.Blocks > holesLimit ||
 		max(st.Mtim.Sec, -st.Mtim.Sec, st.Atim.Sec, -st.Atim.Sec) > latest {
 		return false
 	}
 	var list [64]byte
-	size, err := unix.Llistxattr(at.String(), list[:])
+	size, err := unix.Llistxattr(tx.Shadow(n.ID).String(), list[:])
 	if err != nil {
 		return errors.Is(err, unix.ENOTSUP)
 	}
@@ -287,7 +290,7 @@ func (tx *Tx) unchanged(c *candidate) (Node, unix.Stat_t, error) {
 	n, st, err := tx.refresh(c)
 	was := &c.status
 	if err == nil && (n.Stamp != c.node.Stamp || st.Ctim != was.Ctim || st.Mtim != was.Mtim || st.Size != was.Size ||
-		st.Mode != was.Mode || st.Uid != was.Uid || st.Gid != was.Gid || !promotable(n, &st, tx.Shadow(n.ID))) {
+		st.Mode != was.Mode || st.Uid != was.Uid || st.Gid != was.Gid || !tx.promotable(n, &st)) {
 		err = errWaiting
 	}
 	return n, st, err
