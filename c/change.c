@@ -2,24 +2,33 @@
 // on virtual ones.
 #include "shim.h"
 
-// Points the argument `at` of a call at a plain path, if it can.
-static bool make_plain(struct vr_target *t, struct vr_call *call, int at, int dirfd,
-                       enum vr_follow follow) {
+// Points the argument `at` of a call at a plain path. It has, if it returns VR_TO_KERNEL.
+static enum vr_route make_plain(struct vr_target *t, struct vr_call *call, int at, int dirfd,
+                                enum vr_follow follow) {
     enum vr_route route = vr_locate(t, dirfd, (const char *)call->args[at], follow);
     if (route == VR_TO_REAL) {
         call->args[at] = (long)t->plain;
     }
-    return (route == VR_TO_KERNEL || route == VR_TO_REAL) && t->place.mirror == 0;
+    if (route == VR_TO_KERNEL || route == VR_TO_REAL) {
+        return t->place.mirror == 0 ? VR_TO_KERNEL : VR_TO_NET;
+    }
+    return route;
 }
 
 long vr_on_path(struct vr_call *call, int at, bool relative, enum vr_follow follow) {
     struct vr_target t;
     struct vr_call plain = *call;
     int dirfd = relative ? (int)call->args[at - 1] : AT_FDCWD;
-    if (vr_mode() == VR_MODE_FAST && make_plain(&t, &plain, at, dirfd, follow)) {
-        return vr_kernel(&plain);
+    if (vr_mode() != VR_MODE_FAST) {
+        return vr_net(call);
     }
-    return vr_net(call);
+    enum vr_route route = make_plain(&t, &plain, at, dirfd, follow);
+    // Build tools make sure of each of their directories on every run.
+    if (route == VR_TO_TREE && call->number == SYS_mkdirat && t.place.kind == VR_VIRTUAL &&
+        t.place.inode != 0) {
+        return -EEXIST;
+    }
+    return route == VR_TO_KERNEL ? vr_kernel(&plain) : vr_net(call);
 }
 
 long vr_symlink(const char *target, int dirfd, const char *path) {
@@ -33,8 +42,8 @@ long vr_two(long number, int dirfd, const char *path, int to, const char *new_pa
     if (number == SYS_linkat) {
         follow = flags & AT_SYMLINK_FOLLOW ? VR_FOLLOW : VR_NOFOLLOW;
     }
-    if (vr_mode() == VR_MODE_FAST && make_plain(&first, &plain, 1, dirfd, follow) &&
-        make_plain(&second, &plain, 3, to, VR_NEVER)) {
+    if (vr_mode() == VR_MODE_FAST && make_plain(&first, &plain, 1, dirfd, follow) == VR_TO_KERNEL &&
+        make_plain(&second, &plain, 3, to, VR_NEVER) == VR_TO_KERNEL) {
         return vr_kernel(&plain);
     }
     return vr_net(call);

@@ -1,7 +1,6 @@
 package run
 
 /*
-#define _GNU_SOURCE
 #include <fcntl.h>
 #include <signal.h>
 #include <stdint.h>

@@ -50,7 +50,7 @@ func Run(o Options) (Outcome, error) {
 		return execute(o, os.Environ())
 	}
 	// The supervisor starts up while the workspace is looked up.
-	start := control.StartSupervisor
+	start := startSupervisor
 	if inside.Run() {
 		start = inside.StartSupervisor
 	}
