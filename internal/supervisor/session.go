@@ -44,10 +44,11 @@ type session struct {
 	processes processes
 	reaper    tracee.Reaper
 
-	front     *control.Conn
-	sending   sync.Mutex
-	noted     sync.Map
-	notifying atomic.Bool
+	front      *control.Conn
+	sending    sync.Mutex
+	noted      sync.Map
+	notifying  atomic.Bool
+	recordings atomic.Int32 // those under way
 }
 
 // Main serves the front at the other end of standard input, and returns the
@@ -213,11 +214,21 @@ func (s *session) note(text string) {
 }
 
 // changed has the daemon look at the shadow soon. One message stands for all
-// the closes of a moment, so that a build never waits for the daemon.
+// the closes of a moment, so that a build never waits for the daemon. While
+// compilers are at work it waits longer, to leave them the processors, but not
+// so long that the kernel starts writing the shadow's files to the disk.
 func (s *session) changed() {
-	if s.notifying.CompareAndSwap(false, true) {
-		time.AfterFunc(250*time.Millisecond, s.notify)
+	const moment, longest = 250 * time.Millisecond, 25 * time.Second
+	if !s.notifying.CompareAndSwap(false, true) {
+		return
 	}
+	go func() {
+		time.Sleep(moment)
+		for waited := moment; waited < longest && s.recordings.Load() > 0; waited += moment {
+			time.Sleep(moment)
+		}
+		s.notify()
+	}()
 }
 
 func (s *session) notify() {

@@ -109,7 +109,11 @@ func (t *trap) consult(p vfs.Path, img image, c observe.Command) (int64, error) 
 			recording.end(either(t.s.parts.uninstalled(), nil, r))
 			stop()
 		}
-		context.AfterFunc(ctx, func() { finish(nil) })
+		t.s.recordings.Add(1)
+		context.AfterFunc(ctx, func() {
+			finish(nil)
+			t.s.recordings.Add(-1)
+		})
 		t.process.change(func() { t.process.forChild, t.process.finishing = recording, finish })
 		return t.givePlan(resolve.Plan{Kind: resolve.PlanRecord, Merged: start.Merged}.Bytes())
 	}
