@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -111,6 +112,15 @@ func TestDifferenceIsFoundAndShrunk(t *testing.T) {
 }
 
 func TestRandom(t *testing.T) { forEach(t, layouts, roads, search) }
+
+// A process that the cache is recording takes other ways through the shim.
+func TestRecorded(t *testing.T) {
+	recorded := slices.Clone(layouts)
+	for i, l := range recorded {
+		recorded[i].run = append(slices.Clone(l.run), "--cache", interpreters+"/*")
+	}
+	forEach(t, recorded, roads[:1], search)
+}
 
 // The C parts stop at the first memory error or undefined behaviour.
 func TestSanitized(t *testing.T) {
