@@ -57,7 +57,10 @@ void vr_identify(int fd, const struct stat *st, struct vr_descriptor *d) {
     } else {
         sound = vr_find_by_stat(&vr_self.view, hot, st, &d->inode, &d->node);
     }
-    if (!sound || !vr_hot_unchanged(hot, sequence)) {
+    // Only its name tells whether an O_PATH descriptor came by a deliverable's plain one.
+    bool ambiguous = d->kind == VR_FD_SHADOW && d->inode != 0 && S_ISREG(st->st_mode) &&
+                     st->st_nlink > d->node.links && vr_sys(SYS_fcntl, fd, F_GETSIG) < 0;
+    if (!sound || ambiguous || !vr_hot_unchanged(hot, sequence)) {
         d->inode = 0;
     } else if (d->kind == VR_FD_SHADOW && d->inode == 0) {
         d->kind = VR_FD_PLAIN;

@@ -68,11 +68,16 @@ static long open_shadow(struct vr_target *t, const struct vr_call *call, int fla
     if (fd < 0) {
         return waits && fd != -ENOENT ? fd : -EAGAIN;
     }
-    if (!waits && !vr_hot_unchanged(t->hot, t->sequence)) {
-        vr_sys(SYS_close, fd); // it may be on its way out of the shadow
+    vr_sys(SYS_fcntl, fd, F_SETSIG, VR_VIRTUAL_SIGNAL);
+    // It may have left the shadow meanwhile. If not, it must not be closed: that
+    // would release the process's locks on the file.
+    struct stat st;
+    if (!waits && !vr_hot_unchanged(t->hot, t->sequence) &&
+        (vr_fstat((int)fd, &st) < 0 ||
+         st.st_ino != vr_inode_number(t->place.inode, &t->place.node))) {
+        vr_sys(SYS_close, fd);
         return -EAGAIN;
     }
-    vr_sys(SYS_fcntl, fd, F_SETSIG, VR_VIRTUAL_SIGNAL);
     vr_note_open(fd, NULL, false);
     return fd;
 }
@@ -153,29 +158,44 @@ static long open_alone(struct vr_call *call) {
     return fd != -ENOENT ? fd : open_slowly(call, true);
 }
 
-// An open that goes unnoted is made again, so it is tried only on files that do
-// not mind: a FIFO's other end would notice.
+static bool same_time(struct timespec a, struct timespec b) {
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
+// The note comes first, since an open cannot be taken back: closing a descriptor
+// releases the process's locks on its file.
 __attribute__((noinline)) static long open_recorded(struct vr_call *call) {
     const char *path = (const char *)call->args[1];
     int flags = (int)call->args[2];
     struct vr_sight s;
-    struct stat st;
+    struct stat noted, opened;
     if (changes(flags) || (flags & O_PATH) ||
         !vr_begin_sight(&s, VR_LOOK_OPEN, path, !(flags & O_NOFOLLOW))) {
         return FOR_NET;
     }
     s.flags = flags;
-    long result = vr_stat_alone(path, &st, s.follow ? 0 : AT_SYMLINK_NOFOLLOW);
-    if (result < 0 || !(S_ISREG(st.st_mode) || S_ISDIR(st.st_mode))) {
+    long result = vr_stat_alone(path, &noted, s.follow ? 0 : AT_SYMLINK_NOFOLLOW);
+    if (result < 0) {
         return result == -ENOENT && vr_note_sight(&s, NULL) ? -ENOENT : FOR_NET;
     }
-    long fd = open_alone(call);
-    if (fd >= 0 && (vr_fstat((int)fd, &st) < 0 || !vr_note_sight(&s, &st))) {
-        vr_note_open(fd, NULL, false);
-        vr_sys(SYS_close, fd);
+    // The net would open an empty virtual file in any case.
+    if (!(S_ISDIR(noted.st_mode) || (S_ISREG(noted.st_mode) && noted.st_size > 0)) ||
+        !vr_note_sight(&s, &noted)) {
         return FOR_NET;
     }
-    return fd >= 0 ? fd : FOR_NET;
+    long fd = open_alone(call);
+    if (fd < 0) {
+        return FOR_NET;
+    }
+    if (vr_fstat((int)fd, &opened) < 0) {
+        vr_ask(VR_ASK_BLIND, 0, 0);
+    } else if (opened.st_ino != noted.st_ino || opened.st_dev != noted.st_dev ||
+               (!S_ISDIR(noted.st_mode) && !same_time(opened.st_ctim, noted.st_ctim))) {
+        if (!vr_note_sight(&s, &opened)) {
+            vr_ask(VR_ASK_BLIND, 0, 0);
+        }
+    }
+    return fd;
 }
 
 long vr_open(int dirfd, const char *path, int flags, mode_t mode) {

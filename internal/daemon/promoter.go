@@ -7,7 +7,6 @@ import (
 	"log"
 	"maps"
 	"os"
-	"path/filepath"
 	"runtime/debug"
 	"slices"
 	"sync"
@@ -122,7 +121,7 @@ func (p *promoter) end(j *job, result volume.Promotion, err error) {
 func (p *promoter) promote(m message) (volume.Promotion, error) {
 	// A workspace that was moved is notified anew by its next run, and one that
 	// is being deleted must not get new files.
-	if _, err := os.Stat(filepath.Join(m.root, volume.Dir, "hot_cache.bin")); err != nil {
+	if _, err := os.Stat(volume.HotCacheOf(m.root)); err != nil {
 		return volume.Promotion{}, nil
 	}
 	v := p.open[m.root]

@@ -68,7 +68,7 @@ func (c *checker) traceWorkspace(w *census.Workspace) error {
 	if err != nil {
 		return err
 	}
-	if _, err := os.Lstat(filepath.Join(w.Path, volume.Dir, "hot_cache.bin")); volumeSound && (err != nil || w.Trashed) {
+	if _, err := os.Lstat(volume.HotCacheOf(w.Path)); volumeSound && (err != nil || w.Trashed) {
 		return nil // never used, or perhaps being deleted
 	}
 	// This also shows that the volume can be used, after any crash.

@@ -23,12 +23,17 @@ const (
 	familyProbe = "detect_compiler_family.c"
 )
 
+func isFamilyProbe(name string) bool {
+	number, ok := strings.CutSuffix(name, familyProbe)
+	return ok && number != "" && strings.Trim(number, "0123456789") == ""
+}
+
 func randomNames(p *profile.Profile, dir string, args []string) []string {
 	const dirRandom, targetRandom = 6, 5
 	var names []string
 	for _, arg := range args {
-		if number, ok := strings.CutSuffix(path.Base(arg), familyProbe); ok && p.Known() && number != "" && strings.Trim(number, "0123456789") == "" {
-			return []string{number + familyProbe}
+		if p.Known() && isFamilyProbe(path.Base(arg)) {
+			return []string{path.Base(arg)}
 		}
 	}
 	if _, random, ok := strings.Cut(dir, probeDir); ok && len(random) == dirRandom {

@@ -73,6 +73,9 @@ func (j *job) offer(d cas.Digest) {
 func (j *job) confine(e *entry.Entry) error {
 	// Aliases are replaced in paths, so they must be no more than random names.
 	if !slices.EqualFunc(e.Aliases, j.aliases, func(theirs, ours string) bool {
+		if isFamilyProbe(ours) {
+			return isFamilyProbe(theirs)
+		}
 		return len(theirs) == len(ours) && strings.HasPrefix(theirs, ours[:len(probeTarget)]) && !strings.ContainsAny(theirs, "/.")
 	}) {
 		return errors.New("renames paths")

@@ -30,11 +30,13 @@ func (r *recording) usesTimes(read []string) bool {
 	words := strings.Join(r.words, " ")
 	r.state.Unlock()
 	return speaksOfTimes([]byte(words)) || slices.ContainsFunc(read, func(file string) bool {
-		if isSystem(file) {
+		below, own := strings.CutPrefix(file, r.visibleRoot+"/")
+		if !own && isSystem(file) {
 			return slices.Contains(timeUsers, path.Base(file))
 		}
 		// Every large library speaks of times somewhere.
-		if strings.Contains(file, "/node_modules/") || strings.Contains(file, "/lib/") {
+		if below = "/" + below; strings.Contains(below, "/node_modules/") || strings.Contains(below, "/lib/python") ||
+			!own && strings.Contains(file, "/lib/") {
 			return false
 		}
 		text := r.readFile(file)

@@ -41,6 +41,7 @@ const (
 	AskDaemon   = C.VR_ASK_DAEMON
 	AskEscape   = C.VR_ASK_ESCAPE
 	AskTrail    = C.VR_ASK_TRAIL
+	AskBlind    = C.VR_ASK_BLIND
 
 	ModeUnknown  = C.VR_MODE_UNKNOWN
 	ModeOff      = C.VR_MODE_OFF

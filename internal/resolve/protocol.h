@@ -31,6 +31,7 @@ enum vr_request {
     VR_ASK_DAEMON,   // () starts the daemon, outside the run
     VR_ASK_ESCAPE,   // () returns a socket that starts another supervisor, outside the run
     VR_ASK_TRAIL,    // () returns a descriptor of the recording's struct vr_trail
+    VR_ASK_BLIND,    // () a file changed while it was being opened, and that could not be noted
 };
 
 // An execve with this fourth argument fails with VR_EREROUTE if the program

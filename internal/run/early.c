@@ -29,7 +29,7 @@ static bool find_sibling(void) {
     return slash != NULL && memcpy(slash, name, sizeof name) != NULL;
 }
 
-// Does what control.StartSupervisor does.
+// As with control.StartSupervisor, it gets a process group of its own and no terminal.
 __attribute__((constructor)) static void start_early(int count, char **args, char **env) {
     int pair[2];
     if (!wanted(count, args) || !find_sibling() ||

@@ -54,6 +54,9 @@ func (t *trap) request() (int64, error) {
 			return 0, err
 		}
 		return t.give(fd, true)
+	case resolve.AskBlind:
+		t.blind("a file changed while it was being opened")
+		return 0, nil
 	case resolve.AskNext:
 		return t.next()
 	case resolve.AskFinish:

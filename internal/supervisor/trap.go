@@ -96,6 +96,13 @@ func (t *trap) read(i int, into []byte) {
 	t.unreadable = errors.Join(t.unreadable, t.thread.Read(t.Args[i], into))
 }
 
+func either[T any](first bool, a, b T) T {
+	if first {
+		return a
+	}
+	return b
+}
+
 // cwd stands for the descriptor argument of a call that has none.
 const cwd = -1
 

@@ -21,13 +21,6 @@ func byFD(do func(*trap, vfs.Path) (int64, error)) handler {
 	return func(t *trap) (int64, error) { return do(t, t.opened(0)) }
 }
 
-func either[F any](follow bool, following, direct F) F {
-	if follow {
-		return following
-	}
-	return direct
-}
-
 func (t *trap) xattrName() string {
 	name := t.string(1, xattrNameMax)
 	if name == "" {

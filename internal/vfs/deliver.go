@@ -41,10 +41,10 @@ func (op *Op) Deliver(from, to *Place) (*Delivery, error) {
 		}
 	}
 	if volume.LivesInShadow(from.Node) {
-		_ = op.tx.Lend(from.Node, st.Mtim) // unless it is there already
+		_ = op.tx.Lend(from.Node) // unless it is there already
 	}
 	source, err := op.Read(from)
-	return &Delivery{source, st, filepath.Join(op.fs.Volume.Root(), volume.Dir, volume.DeliveredPath(from.Node, st.Mtim)), to.Real()}, err
+	return &Delivery{source, st, filepath.Join(op.fs.Volume.Root(), volume.Dir, volume.DeliveredPath(from.Node)), to.Real()}, err
 }
 
 // nameBesideTests gives a program the name in the build directory that it would

@@ -17,17 +17,17 @@ const DeliveredDir = "delivered"
 // DeliveringPrefix starts the names of unfinished copies in DeliveredDir.
 const DeliveringPrefix = "new-"
 
-// DeliveredPath returns the path in Dir for a file's content of that time.
-func DeliveredPath(n Node, mtime unix.Timespec) string {
-	return fmt.Sprintf("%s/%x.%x-%x", DeliveredDir, n.ID, n.Generation, mtime.Nano())
+// DeliveredPath returns the path in Dir for a virtual file.
+func DeliveredPath(n Node) string {
+	return fmt.Sprintf("%s/%x.%x", DeliveredDir, n.ID, n.Generation)
 }
 
 // Lend links a file that is still in the shadow to its DeliveredPath. Plain
 // names of that share the real file until it is promoted, and then keep it.
-func (tx *Tx) Lend(n Node, mtime unix.Timespec) error {
+func (tx *Tx) Lend(n Node) error {
 	from, dir := tx.Shadow(n.ID), int(tx.v.dir.Fd())
 	_ = unix.Mkdirat(dir, DeliveredDir, 0o700)
-	return unix.Linkat(from.FD, from.Path, dir, DeliveredPath(n, mtime), 0)
+	return unix.Linkat(from.FD, from.Path, dir, DeliveredPath(n), 0)
 }
 
 // Undelivered returns the files in DeliveredDir that have no plain name any more.
@@ -54,6 +54,6 @@ func beingCopied(name string, st *unix.Stat_t) bool {
 
 // lent reports whether Lend has linked the real file with the status st.
 func (tx *Tx) lent(n Node, st *unix.Stat_t) bool {
-	other, err := At{int(tx.v.dir.Fd()), DeliveredPath(n, st.Mtim)}.Lstat()
+	other, err := At{int(tx.v.dir.Fd()), DeliveredPath(n)}.Lstat()
 	return err == nil && other.Ino == st.Ino
 }

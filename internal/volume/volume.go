@@ -84,7 +84,7 @@ type Volume struct {
 
 // Open opens the volume of the workspace at root, and creates it if needed.
 func Open(root string, store *cas.Store) (*Volume, error) {
-	v := &Volume{root: root, hotCache: filepath.Join(root, Dir, hotFile), store: store}
+	v := &Volume{root: root, hotCache: HotCacheOf(root), store: store}
 	return v, v.open()
 }
 
@@ -158,6 +158,9 @@ func (v *Volume) current() bool {
 	return unix.Stat(v.path(journalFile), &named) == nil && unix.Fstat(int(v.journal.File.Fd()), &opened) == nil &&
 		named.Dev == opened.Dev && named.Ino == opened.Ino
 }
+
+// HotCacheOf is HotCache for the workspace at root.
+func HotCacheOf(root string) string { return filepath.Join(root, Dir, hotFile) }
 
 // HotCache returns the path of the file that a run's processes map.
 func (v *Volume) HotCache() string { return v.hotCache }
