@@ -223,6 +223,14 @@ func (t *Table) Children(dir manifest.ID) (links []manifest.Link) {
 	return links
 }
 
+// Name returns the first of Names, if there is one.
+func (t *Table) Name(id manifest.ID) (manifest.Link, bool) {
+	if s := t.inode(slot(id)).alias; s != 0 {
+		return t.asLink(t.dentry(s)), true
+	}
+	return manifest.Link{}, false
+}
+
 // Names returns the links that lead to an inode, newest first.
 func (t *Table) Names(id manifest.ID) (links []manifest.Link) {
 	for s := t.inode(slot(id)).alias; s != 0; {

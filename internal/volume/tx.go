@@ -53,13 +53,13 @@ func (tx *Tx) Now() int64 {
 // Path returns an inode's area and its path below that. The path of an inode
 // with several names is one of them; ok is false if it has none.
 func (tx *Tx) Path(id manifest.ID) (area Area, rel string, ok bool) {
-	var parts []string
-	for shadowRoots[id] == "" {
-		names := tx.Names(id)
-		if len(names) == 0 {
+	parts := make([]string, 0, 8)
+	for id != hotcache.RootVirtual && id != hotcache.RootBound {
+		own, named := tx.Name(id)
+		if !named {
 			return 0, "", false
 		}
-		parts, id = append(parts, names[0].Name), names[0].Dir
+		parts, id = append(parts, own.Name), own.Dir
 	}
 	slices.Reverse(parts)
 	return Area(id), strings.Join(parts, "/"), true
