@@ -217,20 +217,54 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
 }
 
 const char *vr_shadow_path(struct vr_target *t, int dirfd, const char *path, int *from) {
-    static const char virtual_area[] = "/.vrift/shadow", bound_area[] = "/.vrift/bound";
-    const struct vr_view *view = &vr_self.view;
     if (t->place.name == path && t->start != 0 && t->place.last == VR_LAST_NAME) {
         *from = dirfd; // one name in a directory of the shadow
         return path;
     }
-    uint32_t root;
-    char *at = vr_inode_path(t->hot, t->place.inode, t->plain, sizeof t->plain, &root);
-    if (at == NULL || (size_t)(at - t->plain) < view->root_length + sizeof virtual_area) {
+    *from = AT_FDCWD;
+    return vr_path_in_shadow(&vr_self.view, t->hot, t->place.inode, t->plain, sizeof t->plain);
+}
+
+// The path may lie anywhere in the buffer.
+static char *with_prefix(const char *prefix, const char *path, char *out, size_t size) {
+    size_t front = strlen(prefix), back = strlen(path);
+    if (front + back >= size) {
         return NULL;
     }
-    const char *area = root == VR_ROOT_VIRTUAL ? virtual_area : bound_area;
-    size_t length = (root == VR_ROOT_VIRTUAL ? sizeof virtual_area : sizeof bound_area) - 1;
-    at = memcpy(at - length, area, length);
-    *from = AT_FDCWD;
-    return memcpy(at - view->root_length, view->root, view->root_length);
+    memmove(out + front, path, back + 1);
+    return (char *)mempcpy(out, prefix, front) + back;
+}
+
+char *vr_name_plain(char *path, size_t size) {
+    const struct vr_view *view = &vr_self.view;
+    const char *below = view->stable ? vr_below(path, view->root, view->root_length) : NULL;
+    return with_prefix(below != NULL ? "/" VR_STABLE_NAME : "", below != NULL ? below : path, path,
+                       size);
+}
+
+char *vr_name_inode(const struct vr_hot *hot, uint32_t inode, char *out, size_t size) {
+    const char *workspace = vr_self.view.stable ? "/" VR_STABLE_NAME : vr_self.view.root;
+    uint32_t root;
+    const char *below = vr_inode_path(hot, inode, out, size, &root);
+    if (below == NULL) {
+        return NULL;
+    }
+    return with_prefix(root == VR_ROOT_VIRTUAL ? "/" VR_VIRTUAL_NAME : workspace, below, out, size);
+}
+
+char *vr_name_cwd(char *out, size_t size) {
+    uint64_t start = start_of(AT_FDCWD);
+    if (start == CWD_PLAIN) {
+        return vr_sys(SYS_getcwd, out, size) > 0 && out[0] == '/' ? vr_name_plain(out, size) : NULL;
+    }
+    const struct vr_hot *hot = vr_hot();
+    if (hot == NULL) {
+        return NULL;
+    }
+    uint64_t sequence = vr_hot_sequence(hot);
+    uint32_t inode;
+    struct vr_inode node;
+    vr_find_by_number(hot, start, &inode, &node);
+    char *end = inode != 0 ? vr_name_inode(hot, inode, out, size) : NULL;
+    return vr_hot_unchanged(hot, sequence) ? end : NULL;
 }

@@ -64,7 +64,8 @@ static bool note_status(const struct vr_sight *s, const struct vr_call *call) {
 __attribute__((noinline)) static long look_recorded(struct vr_call *call, enum vr_look kind,
                                                     enum vr_follow follow, answer_fn *answer) {
     struct vr_sight s;
-    if (!vr_begin_sight(&s, kind, (const char *)call->args[1], follow == VR_FOLLOW)) {
+    if (!vr_begin_sight(&s, kind, (int)call->args[0], (const char *)call->args[1],
+                        follow == VR_FOLLOW)) {
         return -EAGAIN;
     }
     long result = look_alone(call, follow, answer);
@@ -132,8 +133,8 @@ static long answer_stat(struct vr_target *t, const struct vr_call *call) {
     return st != NULL ? stat_target(t, call, st) : -EFAULT;
 }
 
-long vr_stat_alone(const char *path, struct stat *st, int flags) {
-    return look_alone(VR_MAKE_CALL(SYS_newfstatat, AT_FDCWD, path, st, flags), vr_follow(flags),
+long vr_stat_alone(int dirfd, const char *path, struct stat *st, int flags) {
+    return look_alone(VR_MAKE_CALL(SYS_newfstatat, dirfd, path, st, flags), vr_follow(flags),
                       answer_stat);
 }
 

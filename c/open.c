@@ -170,11 +170,12 @@ __attribute__((noinline)) static long open_recorded(struct vr_call *call) {
     struct vr_sight s;
     struct stat noted, opened;
     if (changes(flags) || (flags & O_PATH) ||
-        !vr_begin_sight(&s, VR_LOOK_OPEN, path, !(flags & O_NOFOLLOW))) {
+        !vr_begin_sight(&s, VR_LOOK_OPEN, (int)call->args[0], path, !(flags & O_NOFOLLOW))) {
         return FOR_NET;
     }
     s.flags = flags;
-    long result = vr_stat_alone(path, &noted, s.follow ? 0 : AT_SYMLINK_NOFOLLOW);
+    long result =
+        vr_stat_alone((int)call->args[0], path, &noted, s.follow ? 0 : AT_SYMLINK_NOFOLLOW);
     if (result < 0) {
         return result == -ENOENT && vr_note_sight(&s, NULL) ? -ENOENT : FOR_NET;
     }

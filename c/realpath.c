@@ -4,10 +4,6 @@
 
 #include <stdlib.h>
 
-static const char *visible_root(void) {
-    return vr_self.view.stable ? "/" VR_STABLE_NAME : vr_self.view.root;
-}
-
 // Writes the path of a place in the tree.
 static long name_virtual(struct vr_target *t, char *out) {
     const struct vr_place *p = &t->place;
@@ -15,14 +11,10 @@ static long name_virtual(struct vr_target *t, char *out) {
         return p->kind == VR_FAILED ? -p->error : -ENOENT;
     }
     bool named = p->last == VR_LAST_NAME; // an inode may have other names
-    uint32_t root;
-    const char *dir =
-        vr_inode_path(t->hot, named ? p->dir : p->inode, t->plain, sizeof t->plain, &root);
-    if (dir == NULL || !vr_hot_unchanged(t->hot, t->sequence) ||
-        vr_self.view.root_length >= VR_BUFFER) {
+    out = vr_name_inode(t->hot, named ? p->dir : p->inode, out, VR_BUFFER);
+    if (out == NULL || !vr_hot_unchanged(t->hot, t->sequence)) {
         return -EAGAIN;
     }
-    out = stpcpy(stpcpy(out, root == VR_ROOT_VIRTUAL ? "/" VR_VIRTUAL_NAME : visible_root()), dir);
     if (named) {
         *out++ = '/';
         *(char *)mempcpy(out, p->name, p->name_length) = '\0';
@@ -44,16 +36,17 @@ __attribute__((noinline)) static long resolve_alone(const char *path, char *out)
         (route == VR_TO_REAL && (t.place.slash || t.place.last != VR_LAST_NAME))) {
         return -EAGAIN;
     }
-    const struct vr_view *view = &vr_self.view;
-    const char *below = t.place.aliased ? vr_below(t.plain, view->root, view->root_length) : NULL;
-    stpcpy(stpcpy(out, below != NULL ? visible_root() : ""), below != NULL ? below : t.plain);
+    memcpy(out, t.plain, strlen(t.plain) + 1);
+    if (t.place.aliased) {
+        vr_name_plain(out, PATH_MAX);
+    }
     return vr_sys(SYS_faccessat, AT_FDCWD, route == VR_TO_REAL ? t.plain : path, F_OK);
 }
 
-static long resolve_recorded(const char *path, char *out) {
+__attribute__((noinline)) static long resolve_recorded(const char *path, char *out) {
     static const struct stat exists = {.st_mode = S_IFMT};
     struct vr_sight s;
-    if (!vr_begin_sight(&s, VR_LOOK_READLINK, path, true)) {
+    if (!vr_begin_sight(&s, VR_LOOK_READLINK, AT_FDCWD, path, true)) {
         return -EAGAIN;
     }
     long result = resolve_alone(path, out);

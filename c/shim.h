@@ -101,6 +101,10 @@ bool vr_kernel_first(int dirfd, const char *path);
 // Returns the path of a target's real file, and the directory that it starts at.
 const char *vr_shadow_path(struct vr_target *t, int dirfd, const char *path, int *from);
 void vr_forget_cwd(void);
+// These write a path as the run sees it, and return its end, or NULL on failure.
+char *vr_name_plain(char *path, size_t size); // in place of a real path
+char *vr_name_inode(const struct vr_hot *hot, uint32_t inode, char *out, size_t size);
+char *vr_name_cwd(char *out, size_t size);
 
 static inline enum vr_follow vr_follow(int flags) {
     return flags & AT_SYMLINK_NOFOLLOW ? VR_NOFOLLOW : VR_FOLLOW;
@@ -140,12 +144,15 @@ struct vr_sight {
     enum vr_look look;
     int flags;
     bool follow;
-    const char *path, *canonical;
+    const char *canonical;
+    size_t size; // of the absolute path, with its NUL
+    char path[sizeof((struct vr_note *)0)->text];
 };
 
 // Whether the process may look at the path by itself. If so, it calls
 // vr_note_sight before it uses the result.
-bool vr_begin_sight(struct vr_sight *s, enum vr_look look, const char *path, bool follow);
+bool vr_begin_sight(struct vr_sight *s, enum vr_look look, int dirfd, const char *path,
+                    bool follow);
 // Notes the status that was found, or NULL if there is no such file. If that
 // fails, the result must be dropped and the call left to the net.
 bool vr_note_sight(const struct vr_sight *s, const struct stat *st);
@@ -155,7 +162,8 @@ long vr_open(int dirfd, const char *path, int flags, mode_t mode);
 bool vr_may_wait(int dirfd, const char *path);
 
 // look.c
-long vr_stat_alone(const char *path, struct stat *st, int flags); // -EAGAIN if it needs the net
+// Returns -EAGAIN if it takes the net.
+long vr_stat_alone(int dirfd, const char *path, struct stat *st, int flags);
 long vr_fstat(int fd, struct stat *st);
 long vr_fstatat(int dirfd, const char *path, struct stat *st, int flags);
 long vr_statx_at(int dirfd, const char *path, int flags, unsigned mask, struct statx *out);

@@ -25,24 +25,41 @@ __attribute__((noinline)) static struct vr_trail *map_trail(void) {
     return other;
 }
 
-// The meaning of a relative path, or of one that the kernel makes up, may have
-// changed by the time its note is read.
-static bool lasts(const char *path) {
-    return path != NULL && path[0] == '/' && strncmp(path, "/proc/", 6) != 0 &&
-           strncmp(path, "/dev/", 5) != 0 && strncmp(path, "/sys/", 5) != 0;
+static bool make_absolute(struct vr_sight *s, int dirfd, const char *path) {
+    char *at = s->path;
+    if (path[0] != '/') {
+        if (dirfd != AT_FDCWD || (at = vr_name_cwd(s->path, sizeof s->path)) == NULL) {
+            return false;
+        }
+        at -= at[-1] == '/';
+        *at++ = '/';
+    }
+    size_t size = strlen(path) + 1;
+    s->size = (size_t)(at - s->path) + size;
+    return s->size < sizeof s->path && memcpy(at, path, size) != NULL;
 }
 
-bool vr_begin_sight(struct vr_sight *s, enum vr_look look, const char *path, bool follow) {
-    if (vr_mode() != VR_MODE_RECORDED || !vr_self.has_trail || !lasts(path)) {
+// What the kernel makes up may mean something else by the time its note is read.
+static bool is_synthetic(const char *path) {
+    return strncmp(path, "/proc/", 6) == 0 || strncmp(path, "/dev/", 5) == 0 ||
+           strncmp(path, "/sys/", 5) == 0;
+}
+
+bool vr_begin_sight(struct vr_sight *s, enum vr_look look, int dirfd, const char *path,
+                    bool follow) {
+    if (vr_mode() != VR_MODE_RECORDED || !vr_self.has_trail || path == NULL || path[0] == '\0') {
         return false;
     }
-    struct vr_trail *trail = __atomic_load_n(&mapped, __ATOMIC_ACQUIRE);
-    if (trail == NULL && (trail = map_trail()) == NULL) {
+    s->trail = __atomic_load_n(&mapped, __ATOMIC_ACQUIRE);
+    if (s->trail == NULL && (s->trail = map_trail()) == NULL) {
         return false;
     }
-    uint64_t readings = __atomic_load_n(&trail->readings, __ATOMIC_SEQ_CST);
-    *s = (struct vr_sight){trail, readings, look, 0, follow, path, ""};
-    return true;
+    s->readings = __atomic_load_n(&s->trail->readings, __ATOMIC_SEQ_CST);
+    s->look = look;
+    s->flags = 0;
+    s->follow = follow;
+    s->canonical = "";
+    return make_absolute(s, dirfd, path) && !is_synthetic(s->path);
 }
 
 static int64_t nanoseconds(struct timespec t) {
@@ -72,11 +89,11 @@ static struct vr_note *claim(struct vr_trail *trail, uint64_t *turn) {
 
 bool vr_note_sight(const struct vr_sight *s, const struct stat *st) {
     static const struct stat missing;
-    size_t path_size = strlen(s->path) + 1, canonical_size = strlen(s->canonical) + 1;
+    size_t canonical_size = strlen(s->canonical) + 1;
     struct vr_note *note;
     uint64_t turn;
     st = st != NULL ? st : &missing;
-    if (path_size + canonical_size > sizeof note->text ||
+    if (s->size + canonical_size > sizeof note->text ||
         (s->look == VR_LOOK_OPEN && S_ISREG(st->st_mode) && !settled(st)) ||
         (note = claim(s->trail, &turn)) == NULL) {
         return false;
@@ -91,7 +108,7 @@ bool vr_note_sight(const struct vr_sight *s, const struct stat *st) {
     note->flags = (uint32_t)s->flags;
     note->look = s->look;
     note->follow = s->follow;
-    memcpy(mempcpy(note->text, s->path, path_size), s->canonical, canonical_size);
+    memcpy(mempcpy(note->text, s->path, s->size), s->canonical, canonical_size);
     __atomic_store_n(&note->turn, turn, __ATOMIC_SEQ_CST);
     // A reading that began meanwhile may have missed the note, and gone on to let
     // another thread change the file.

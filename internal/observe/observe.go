@@ -9,6 +9,8 @@ import (
 	"context"
 	"os"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/vrift/vrift/cas"
 )
 
@@ -27,6 +29,15 @@ type Info struct {
 	Target       string
 	// Digest is the content of a virtual file whose content is known already.
 	Digest cas.Digest
+}
+
+// InfoOf returns what a stat record tells of the file at a canonical path.
+func InfoOf(path string, st *unix.Stat_t) Info {
+	return Info{
+		Path: path, Mode: st.Mode, Size: st.Size, Dev: st.Dev, Ino: st.Ino,
+		Nlink: uint64(st.Nlink), //nolint:unconvert // 32 bits on arm64
+		Mtime: st.Mtim.Nano(), Ctime: st.Ctim.Nano(),
+	}
 }
 
 // Name is one entry of a directory listing.

@@ -47,6 +47,20 @@ char *vr_inode_path(const struct vr_hot *hot, uint32_t inode, char *buffer, size
     return at;
 }
 
+char *vr_path_in_shadow(const struct vr_view *view, const struct vr_hot *hot, uint32_t inode,
+                        char *buffer, size_t size) {
+    static const char virtual_area[] = "/.vrift/shadow", bound_area[] = "/.vrift/bound";
+    uint32_t root;
+    char *at = vr_inode_path(hot, inode, buffer, size, &root);
+    if (at == NULL || (size_t)(at - buffer) < view->root_length + sizeof virtual_area) {
+        return NULL;
+    }
+    const char *area = root == VR_ROOT_VIRTUAL ? virtual_area : bound_area;
+    size_t length = (root == VR_ROOT_VIRTUAL ? sizeof virtual_area : sizeof bound_area) - 1;
+    at = memcpy(at - length, area, length);
+    return memcpy(at - view->root_length, view->root, view->root_length);
+}
+
 bool vr_find_by_stat(const struct vr_view *view, const struct vr_hot *hot, const struct stat *st,
                      uint32_t *inode, struct vr_inode *node) {
     *inode = 0;

@@ -96,6 +96,10 @@ enum vr_kind vr_find_scaffold(const struct vr_view *view, const struct vr_hot *h
 char *vr_inode_path(const struct vr_hot *hot, uint32_t inode, char *buffer, size_t size,
                     uint32_t *root);
 
+// The same for the real path that an inode has, or would have, in the shadow.
+char *vr_path_in_shadow(const struct vr_view *view, const struct vr_hot *hot, uint32_t inode,
+                        char *buffer, size_t size);
+
 // The inode number that programs see. It stays below 2^53, for JavaScript.
 static inline uint64_t vr_inode_number(uint32_t inode, const struct vr_inode *node) {
     return 1ULL << 48 | (uint64_t)(node->generation & 0xffff) << 32 | inode;

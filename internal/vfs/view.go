@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -37,16 +38,34 @@ func (o Own) at(name string, follow resolve.Follow, do func(op *Op, p *Place) er
 	return err
 }
 
+// glance is Look without the lock, for the canonical virtual paths that most of
+// a cached command's inputs have. It fails with EAGAIN for others.
+func (o Own) glance(name string) (observe.Info, unix.Errno) {
+	var st unix.Stat_t
+	var d cas.Digest
+	errno := unix.EAGAIN
+	if !strings.HasPrefix(name, resolve.VirtualRoot+"/") || path.Clean(name) != name ||
+		!o.fs.Volume.Peek(func(reader unsafe.Pointer) { st, d, errno = o.fs.View.Glance(reader, o.fs.own, name) }) {
+		return observe.Info{}, unix.EAGAIN
+	}
+	info := observe.InfoOf(name, &st)
+	info.Virtual, info.Digest = true, d
+	return info, errno
+}
+
 // Look implements observe.View.
 func (o Own) Look(name string, follow bool) (info observe.Info, err error) {
+	if info, errno := o.glance(name); errno == 0 {
+		return info, nil
+	} else if errno != unix.EAGAIN {
+		return info, errno
+	}
 	err = o.at(name, Abs(name, follow).Follow, func(op *Op, p *Place) error {
-		info = observe.Info{Path: op.Name(p), Virtual: p.Virtual()}
 		st, err := op.Stat(p)
-		if err != nil {
+		info = observe.InfoOf(op.Name(p), &st)
+		if info.Virtual = p.Virtual(); err != nil {
 			return err
 		}
-		info.Mode, info.Size, info.Dev, info.Ino, info.Nlink = st.Mode, st.Size, st.Dev, st.Ino, uint64(st.Nlink) //nolint:unconvert // narrower on arm64
-		info.Mtime, info.Ctime = st.Mtim.Nano(), st.Ctim.Nano()
 		if p.Promoted() {
 			info.Digest = p.Node.Digest
 		}

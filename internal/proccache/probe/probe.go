@@ -58,7 +58,7 @@ func (p *Prober) Look(path string) (observe.Info, error) {
 	if err := unix.Lstat(path, &st); err != nil {
 		return observe.Info{Path: path}, err
 	}
-	info := Plain(path, &st)
+	info := observe.InfoOf(path, &st)
 	if st.Mode&unix.S_IFMT != unix.S_IFLNK {
 		return info, nil
 	}
@@ -66,15 +66,6 @@ func (p *Prober) Look(path string) (observe.Info, error) {
 	n, err := unix.Readlink(path, buf[:])
 	info.Target = string(buf[:max(n, 0)])
 	return info, err
-}
-
-// Plain describes a file that the kernel knows.
-func Plain(path string, st *unix.Stat_t) observe.Info {
-	return observe.Info{
-		Path: path, Mode: st.Mode, Size: st.Size, Dev: st.Dev, Ino: st.Ino,
-		Nlink: uint64(st.Nlink), //nolint:unconvert // 32 bits on arm64
-		Mtime: st.Mtim.Nano(), Ctime: st.Ctim.Nano(),
-	}
 }
 
 // Errno returns the error that a process would see in place of err.

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache/probe"
 	"github.com/vrift/vrift/internal/runlog"
 )
@@ -127,7 +128,7 @@ func (in *Input) hashFile() *runlog.Cause {
 	}
 	var err error
 	if in.offset, err = in.file.Seek(0, io.SeekCurrent); err == nil {
-		if !probe.Settle(probe.Plain("", &in.stat)) {
+		if !probe.Settle(observe.InfoOf("", &in.stat)) {
 			return runlog.Because(runlog.Raced, "standard input is too new for its file system's times to show a change")
 		}
 		in.Digest, _, err = cas.SumFile(in.file)
