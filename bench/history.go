@@ -51,8 +51,8 @@ func compareHistory(b *bench) {
 	}
 	b.compare("Checking out 50,000 files",
 		contender{name: "cp -al", run: func() { b.run(small, "cp", "-al", "0", b.dir()) }},
-		contender{name: "vrift checkout", run: func() { last = checkout(small) }, check: readable, target: atMost(0.05)},
 		contender{name: "ten times the files", run: func() { last = checkout(large) }, check: readable, target: atMost(0.05)},
+		contender{name: "vrift checkout", run: func() { last = checkout(small) }, check: readable, target: atMost(0.05)},
 	)
 
 	// Each turn starts right after an edit, which for vrift is still in the shadow.

@@ -91,7 +91,10 @@ long vr_execvpe(const char *name, char *const *args, char *const *env) {
     struct search s;
     long failure = -ENOENT;
     for (begin_search(&s, name); next_candidate(&s);) {
-        long result = exec_or_interpret(s.path, args, env);
+        // Every exec is trapped, and a look need not be.
+        long result = vr_access(AT_FDCWD, s.path, F_OK, 0) == -ENOENT
+                          ? -ENOENT
+                          : exec_or_interpret(s.path, args, env);
         if (result == -EACCES) {
             failure = result;
         } else if (result != -ENOENT && result != -ENOTDIR && result != -ESTALE &&
