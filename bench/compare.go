@@ -78,9 +78,10 @@ func printTable(out io.Writer, contenders []contender, figures map[string][]floa
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	for _, c := range contenders {
 		own, against := figures[c.name], c.against
-		if against == "" {
+		switch against {
+		case "":
 			against = contenders[0].name
-		} else if against == fastestOther {
+		case fastestOther:
 			others := slices.DeleteFunc(slices.Clone(contenders), func(other contender) bool { return other.name == c.name })
 			against = slices.MinFunc(others, func(a, b contender) int { return cmp.Compare(median(figures[a.name]), median(figures[b.name])) }).name
 		}

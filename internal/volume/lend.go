@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// DeliveredDir, in Dir, holds a second name for each plain file that stands for
-// a hard link to a virtual one.
+// DeliveredDir is the directory in Dir with a second name for each plain file
+// that stands for a hard link to a virtual one.
 const DeliveredDir = "delivered"
 
 // DeliveringPrefix starts the names of unfinished copies in DeliveredDir.
