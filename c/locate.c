@@ -94,6 +94,13 @@ static bool plain_start(int dirfd, char *out) {
     return out[0] == '/';
 }
 
+// The walk takes ".." off a plain path without asking what kind of file that is.
+static bool climbs_from_file(int dirfd, const char *path) {
+    struct stat st;
+    return dirfd != AT_FDCWD && strstr(path, "..") != NULL &&
+           (vr_sys(SYS_fstat, dirfd, &st) < 0 || !S_ISDIR(st.st_mode));
+}
+
 // Whether a path is one name in a plain directory, which cannot lead elsewhere.
 static bool stays_plain(const struct vr_target *t, const char *path, enum vr_follow follow) {
     struct vr_inode workspace;
@@ -188,7 +195,7 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
     if (path[0] != '/' && start != CWD_PLAIN) {
         vr_find_by_number(t->hot, start, &t->start, &p->node);
     }
-    if (start == CWD_PLAIN ? !plain_start(dirfd, t->plain)
+    if (start == CWD_PLAIN ? !plain_start(dirfd, t->plain) || climbs_from_file(dirfd, path)
                            : path[0] != '/' && (t->start == 0 || p->node.links == 0)) {
         return VR_TO_NET;
     }

@@ -160,7 +160,7 @@ func TestRacing(t *testing.T) {
 
 func TestScripts(t *testing.T) {
 	files, _ := filepath.Glob("testdata/*.steps")
-	forEach(t, layouts[:1], roads[:3], func(t *testing.T, b *testbed, _ uint64) {
+	forEach(t, []layout{layouts[0], layouts[2]}, roads[:3], func(t *testing.T, b *testbed, _ uint64) {
 		for _, file := range files {
 			text, err := os.ReadFile(file)
 			if err != nil {
