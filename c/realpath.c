@@ -24,11 +24,11 @@ static long name_virtual(struct vr_target *t, char *out) {
 
 // Returns -EAGAIN if it takes the supervisor.
 __attribute__((noinline)) static long resolve_alone(const char *path, char *out) {
-    struct vr_target t;
-    enum vr_route route = vr_locate(&t, AT_FDCWD, path, VR_FOLLOW);
     if (path == out) {
         return -EAGAIN; // glibc allows that
     }
+    struct vr_target t;
+    enum vr_route route = vr_locate(&t, AT_FDCWD, path, VR_FOLLOW);
     if (route == VR_TO_TREE) {
         return name_virtual(&t, out);
     }

@@ -10,9 +10,9 @@
 //	                   what garbage collection goes by
 //
 // An object has both its name and its seal only once its bytes are on disk, and
-// never changes afterwards. Any number of processes may write at once: they race to rename
-// identical bytes. Objects are always copies, so no path outside the store
-// shares an inode with one.
+// never changes afterwards. Any number of processes may write at once: they
+// race to rename identical bytes. Objects are always copies, so no path outside
+// the store shares an inode with one.
 //
 // The seal is the mode ObjectMode and the modification time SealTime. A write or
 // truncation moves that time, so one stat call finds most damage. An object

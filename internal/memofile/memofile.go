@@ -18,8 +18,9 @@ import (
 
 const magic = "vrmemo"
 
-// checksum leaves the table to its first use, since building it slows a start.
-func checksum(data []byte) uint32 { return crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli)) }
+// Checksum is CRC-32C. It leaves the table to its first use, since building it
+// slows a start.
+func Checksum(data []byte) uint32 { return crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli)) }
 
 // Read returns the body at path, or nil if there is none of that version.
 func Read(path string, version byte) ([]byte, error) {
@@ -30,7 +31,7 @@ func Read(path string, version byte) ([]byte, error) {
 	}
 	if found := data[len(magic)]; found > version {
 		return nil, errcode.Newer(path, int(found), int(version))
-	} else if found < version || checksum(data[:end]) != binary.LittleEndian.Uint32(data[end:]) {
+	} else if found < version || Checksum(data[:end]) != binary.LittleEndian.Uint32(data[end:]) {
 		return nil, nil
 	}
 	return data[len(magic)+1 : end], nil
@@ -46,7 +47,7 @@ func Write(path string, version byte, body []byte) error {
 		return err
 	}
 	data := append(append([]byte(magic), version), body...)
-	_, err = f.Write(binary.LittleEndian.AppendUint32(data, checksum(data)))
+	_, err = f.Write(binary.LittleEndian.AppendUint32(data, Checksum(data)))
 	if err = errors.Join(err, f.Close()); err == nil {
 		err = os.Rename(f.Name(), path)
 	}

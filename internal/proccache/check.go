@@ -37,10 +37,15 @@ func (c *checker) fits(e *entry.Entry) bool {
 			return false
 		}
 	}
-	for range c.differences(e) {
-		return false
+	_, differs := c.firstDifference(e)
+	return !differs
+}
+
+func (c *checker) firstDifference(e *entry.Entry) (difference, bool) {
+	for d := range c.differences(e) {
+		return d, true
 	}
-	return true
+	return difference{}, false
 }
 
 // differences yields what keeps e from being replayed.

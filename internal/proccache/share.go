@@ -29,6 +29,7 @@ func (j *job) askRemote(ctx context.Context) *observe.Result {
 	if j.opts.Remote == nil || j.miss != nil && j.miss.Reason == runlog.ReplayFailed {
 		return nil
 	}
+	today := j.newChecker()
 	for _, c := range j.opts.Remote.LookUp(ctx, cas.Digest(j.key)) {
 		e := entry.Decode(c.Entry)
 		if e == nil || e.Key != j.key {
@@ -39,9 +40,9 @@ func (j *job) askRemote(ctx context.Context) *observe.Result {
 			j.shared.refused.CompareAndSwap(nil, &err)
 			continue
 		}
-		if differences := slices.Collect(j.newChecker().differences(e)); len(differences) > 0 {
+		if first, differs := today.firstDifference(e); differs {
 			if j.miss == nil {
-				j.miss = summarize(differences)
+				j.miss = &first.cause
 				j.miss.Detail += " (against the remote's entry)"
 			}
 			continue

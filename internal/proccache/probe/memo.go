@@ -3,11 +3,11 @@ package probe
 import (
 	"bytes"
 	"encoding/binary"
-	"hash/crc32"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/memofile"
 	"github.com/vrift/vrift/internal/observe"
 )
 
@@ -38,8 +38,6 @@ const (
 	ways         = bucketSize / slotSize
 )
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
 // openMemo returns a memo that remembers nothing if path cannot be opened.
 func openMemo(path string) memo {
 	fd, _ := unix.Open(path, unix.O_RDWR|unix.O_CREAT|unix.O_CLOEXEC, 0o600)
@@ -65,7 +63,7 @@ func (m memo) get(id identity) (cas.Digest, bool) {
 	for way := range ways {
 		slot := data[way*slotSize:][:slotSize]
 		body, sum := slot[:slotSize-4], binary.LittleEndian.Uint32(slot[slotSize-4:])
-		if bytes.HasPrefix(body, want) && crc32.Checksum(body, castagnoli) == sum {
+		if bytes.HasPrefix(body, want) && memofile.Checksum(body) == sum {
 			return cas.Digest(body[identitySize:]), true
 		}
 	}
@@ -75,7 +73,7 @@ func (m memo) get(id identity) (cas.Digest, bool) {
 func (m memo) put(id identity, d cas.Digest) {
 	data, offset, slot := m.bucket(id)
 	slot = append(slot, d[:]...)
-	slot = binary.LittleEndian.AppendUint32(slot, crc32.Checksum(slot, castagnoli))
+	slot = binary.LittleEndian.AppendUint32(slot, memofile.Checksum(slot))
 	chosen := int(d[0]) % ways
 	for way := range ways {
 		if inode := data[way*slotSize:][:inodeSize]; bytes.Equal(inode, slot[:inodeSize]) || [inodeSize]byte(inode) == [inodeSize]byte{} {
