@@ -15,14 +15,18 @@ import (
 )
 
 // Build replaces the file at path with the state that the changes leave. They
-// must create both roots. Records that no root leads to are dropped. The table
-// comes back in the middle of a write, for the caller to check against the
-// shadow and to Commit.
+// must create both roots. Records that no root leads to are dropped, but the old
+// file's orphans are kept. The table comes back in the middle of a write, for
+// the caller to check against the shadow and to Commit.
 func Build(path string, o Origin, changes []manifest.Change, journalSize int64) (*Table, error) {
 	inodes, children := replay(changes)
 	slots, text := 0, 0
 	for id, n := range inodes {
 		slots, text = max(slots, int(id)), text+len(n.Target)
+	}
+	orphans := slices.DeleteFunc(salvageOrphans(path, o), func(n manifest.Inode) bool { return inodes[n.ID].Mode != 0 })
+	for _, n := range orphans {
+		slots, text = max(slots, int(n.ID)), text+len(n.Target)
 	}
 	links := 0
 	for _, list := range children {
@@ -42,6 +46,9 @@ func Build(path string, o Origin, changes []manifest.Change, journalSize int64) 
 	stamp := C.uint32_t(rand.Uint32())
 	for s := slot(1); s < t.books.inode_top; s++ {
 		t.setInode(s, inode{stamp: stamp, generation: stamp})
+	}
+	for _, n := range orphans {
+		t.store(n) // before the live inodes, for the reason given in Reserve
 	}
 	var fill func(dir manifest.ID)
 	fill = func(dir manifest.ID) {
@@ -66,9 +73,12 @@ func Build(path string, o Origin, changes []manifest.Change, journalSize int64) 
 	fill(RootVirtual)
 	fill(RootBound)
 	for s := slot(1); s < t.books.inode_top; s++ {
-		if t.inode(s).links == 0 {
+		if t.inode(s).mode == 0 {
 			t.orphan(s)
 		}
+	}
+	for _, n := range orphans {
+		t.orphan(slot(n.ID)) // last, so that they are the last to be used again
 	}
 	// The manifest must forget what was dropped, or an id that is used again
 	// would inherit it.

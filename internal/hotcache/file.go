@@ -192,9 +192,10 @@ func (t *Table) Intact() bool {
 
 // Sound reports whether the last writer finished, in this origin.
 func (t *Table) Sound(o Origin) bool {
-	return t.Sequence()%2 == 0 && t.books.sum == sum(t.books, 0) && t.header.shape.sum == sum(&t.header.shape, 0) &&
-		o == Origin{uint64(t.books.origin[0]), uint64(t.books.origin[1])}
+	return t.Sequence()%2 == 0 && t.books.sum == sum(t.books, 0) && t.header.shape.sum == sum(&t.header.shape, 0) && o == t.origin()
 }
+
+func (t *Table) origin() Origin { return Origin{uint64(t.books.origin[0]), uint64(t.books.origin[1])} }
 
 // Reader returns the `struct vr_hot` that C readers take. It is valid until
 // the next change through t.

@@ -91,5 +91,13 @@ func faultyBuild(t *testing.T) string {
 	return dir
 }
 
+// newFaultyBox returns a box that runs a faultyBuild, without a daemon.
+func newFaultyBox(t *testing.T, build string) box {
+	b := newBox(t)
+	b.sh(`cd ` + b.Bin + `; rm vrift vriftd; ln ` + build + `/* . || cp ` + build + `/* .`)
+	b.withoutDaemon()
+	return b
+}
+
 // withoutDaemon initializes the workspace, and leaves promotion to `vrift sync` alone.
 func (b box) withoutDaemon() { b.sh(`vrift init; : >$VRIFT_HOME/daemon`) }

@@ -75,9 +75,7 @@ func TestFaultPoints(t *testing.T) {
 	for _, op := range operations {
 		t.Run(op.name, func(t *testing.T) {
 			t.Parallel()
-			b := newBox(t)
-			b.sh(`cd ` + b.Bin + `; rm vrift vriftd; ln ` + build + `/* . || cp ` + build + `/* .`)
-			b.withoutDaemon()
+			b := newFaultyBox(t, build)
 			trial := 0
 			for _, label := range op.labels {
 				for _, action := range []string{"kill", "ENOSPC", "EIO"} {
