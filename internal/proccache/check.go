@@ -78,6 +78,9 @@ func (c *checker) differences(e *entry.Entry) iter.Seq[difference] {
 				below = in.Path + "/"
 			}
 		}
+		if script := c.overlookedScript(e); script != "" {
+			yield(difference{*runlog.Because(runlog.InputChanged, "%s uses file times, which its entry lacks", script), nil})
+		}
 	}
 }
 
