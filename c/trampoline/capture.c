@@ -11,14 +11,11 @@
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 
-// A command that prints more than this is not cached.
-enum { MAX_CAPTURE = 16 << 20 };
-
 // Index 0 is for signals, 1 and 2 for the streams. A negative descriptor is unused.
 static struct pollfd sources[3];
 static int sinks[3];
-static int copy; // negative once the copy is incomplete
-static long copied;
+static int copy; // negative once a write has failed
+static long printed;
 
 // Keeps a descriptor from taking the number of a standard stream that is closed.
 static int lifted(long fd) {
@@ -77,10 +74,11 @@ static bool relay(int stream) {
     }
     if (n > 0) {
         chunk.head = (struct vr_chunk){(uint32_t)stream, (uint32_t)n};
-        if (copy >= 0 && ((copied += n) > MAX_CAPTURE ||
-                          vr_write_all(copy, &chunk, sizeof chunk.head + (size_t)n) < 0)) {
+        if (copy >= 0 && printed <= VR_MAX_OUTPUT &&
+            vr_write_all(copy, &chunk, sizeof chunk.head + (size_t)n) < 0) {
             copy = -1;
         }
+        printed += n;
         if (vr_write_all(stream, chunk.data, (size_t)n) == 0) {
             return true;
         }

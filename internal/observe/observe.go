@@ -141,6 +141,9 @@ type Chunk struct {
 	Data   []byte
 }
 
+// MaxOutput is the most output that is captured whole. A Result with more has been cut short.
+const MaxOutput = 16 << 20
+
 // Result is what a command's parent gets to see.
 type Result struct {
 	Output []Chunk

@@ -16,9 +16,6 @@ import (
 	"github.com/vrift/vrift/internal/runlog"
 )
 
-// maxOutput bounds what an entry holds of standard output and error.
-const maxOutput = 32 << 20
-
 // Finish implements observe.Recording. It copies the outputs while the parent
 // waits, and leaves flushing them to the background.
 func (r *recording) Finish(result observe.Result) {
@@ -94,8 +91,8 @@ func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.En
 	if refusal == nil {
 		refusal = r.files.Refusal()
 	}
-	if refusal == nil && len(printed[1])+len(printed[2]) > maxOutput {
-		refusal = runlog.Because(runlog.TooLarge, "printed more than 32 MiB")
+	if refusal == nil && len(printed[1])+len(printed[2]) > observe.MaxOutput {
+		refusal = runlog.Because(runlog.TooLarge, "printed more than %d MiB", observe.MaxOutput>>20)
 	}
 	if refusal == nil {
 		refusal = r.others.Unused()

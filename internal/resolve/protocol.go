@@ -20,6 +20,7 @@ const (
 	RequestFD     = C.VR_REQUEST_FD
 	VirtualSignal = C.VR_VIRTUAL_SIGNAL
 	TagOffset     = C.VR_TAG_OFFSET
+	MaxOutput     = C.VR_MAX_OUTPUT
 
 	CanReroute     = C.VR_CAN_REROUTE
 	ErrReroute     = C.VR_EREROUTE

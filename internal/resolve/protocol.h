@@ -122,6 +122,9 @@ struct vr_trail {
 // The trampoline's orders, in a memory file. For VR_PLAN_EXEC and
 // VR_PLAN_RECORD the file goes on with NUL-ended strings: the real path, the
 // arguments, the environment. For VR_PLAN_REPLAY it goes on with chunks.
+// The copy of a recorded command's output ends with the chunk that passes this size.
+enum { VR_MAX_OUTPUT = 16 << 20 };
+
 enum vr_plan_kind { VR_PLAN_EXEC, VR_PLAN_RECORD, VR_PLAN_REPLAY };
 
 struct vr_plan {

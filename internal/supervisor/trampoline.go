@@ -151,6 +151,9 @@ func (t *trap) lifetime() (context.Context, func(), error) {
 	return ctx, func() { _ = pidfd.Close() }, nil
 }
 
+// The trampoline and the cache have the same limit.
+var _ = [1]struct{}{}[resolve.MaxOutput^observe.MaxOutput]
+
 // finish ends the recording of a trampoline's child. A negative descriptor
 // means that the output is incomplete.
 func (t *trap) finish() (int64, error) {
