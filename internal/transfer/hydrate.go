@@ -80,9 +80,13 @@ func (w *Workspace) hydrate(ctx context.Context, rel string) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	// The plain copy hides the binding now, so this is its last state.
-	if now, err := w.volume.Entry(volume.Bound, rel); err != nil || !sameContent(now, e) {
-		return Result{}, errcode.New(tree.InUse, "%s changed while it was being hydrated; "+
+	// The plain copy hides the binding now. So if no file is open, this is its last state.
+	open, err := w.volume.InUse(volume.Bound, rel)
+	if err != nil {
+		return Result{}, err
+	}
+	if now, err := w.volume.Entry(volume.Bound, rel); open || err != nil || !sameContent(now, e) {
+		return Result{}, errcode.New(tree.InUse, "%s changed or was opened while it was being hydrated; "+
 			"remove the plain copy to see the newer binding, and try again when nothing writes to it", r.Path)
 	}
 	return r, w.volume.Prune(volume.Bound, rel)

@@ -13,6 +13,8 @@ import (
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/tree"
+	"github.com/vrift/vrift/internal/volume"
+	"github.com/vrift/vrift/manifest"
 )
 
 func must(t *testing.T, err error) {
@@ -95,6 +97,31 @@ func TestHydrateAfterAKilledStow(t *testing.T) {
 				t.Errorf("the workspace holds %q", left)
 			}
 		})
+	}
+}
+
+func TestHydrateKeepsABindingThatIsOpenedDuringTheCopy(t *testing.T) {
+	w, deps := newWorkspace(t)
+	_, err := w.Stow(t.Context(), deps)
+	must(t, err)
+	must(t, w.volume.Do(func(tx *volume.Tx) error {
+		dir, _ := tx.Lookup(manifest.ID(volume.Bound), "deps")
+		must(t, tx.Load(dir.ID))
+		file, _ := tx.Lookup(dir.ID, "a")
+		return tx.PrepareWrite(file.ID, true)
+	}))
+	f, err := os.OpenFile(w.root+"/.vrift/bound/deps/a", os.O_WRONLY|os.O_APPEND, 0)
+	must(t, err)
+
+	if _, err := w.hydrate(t.Context(), "deps"); errcode.Of(err) != tree.InUse {
+		t.Fatalf("got %v, want a refusal", err)
+	}
+	_, err = f.WriteString(" and more")
+	must(t, errors.Join(err, f.Close(), os.RemoveAll(deps)))
+	_, err = w.Hydrate(t.Context(), deps)
+	must(t, err)
+	if got, err := os.ReadFile(deps + "/a"); string(got) != "a and more" {
+		t.Errorf("got %q, %v", got, err)
 	}
 }
 

@@ -56,15 +56,11 @@ type candidate struct {
 // still the same, it leaves the shadow. A crash anywhere leaves the shadow
 // file, or a manifest that can do without it.
 func (v *Volume) Promote(minIdle time.Duration) (Promotion, error) {
-	// Promoters take turns, or each would find the other's files in use.
-	turn, err := os.Open(v.path(""))
+	turn, err := v.takeTurn()
 	if err != nil {
 		return Promotion{}, err
 	}
-	defer turn.Close()
-	if err := filelock.Lock(turn); err != nil {
-		return Promotion{}, err
-	}
+	defer filelock.Close(turn)
 	// A backlog can be very long, so only one round's candidates exist at a time.
 	type identity struct {
 		id         manifest.ID
@@ -226,28 +222,6 @@ func (tx *Tx) refresh(c *candidate) (Node, unix.Stat_t, error) {
 	}
 	return n, st, err
 }
-
-// lease opens c's file and takes a write lease, which the kernel grants only
-// if no other descriptor or mapping of the file exists.
-func (tx *Tx) lease(c *candidate) error {
-	tx.Begin() // a shim that opens the file from here on will look again
-	at := tx.Shadow(c.node.ID)
-	fd, err := unix.Openat(at.FD, at.Path, unix.O_RDONLY|unix.O_NOATIME|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-	if err == nil {
-		c.file = os.NewFile(uintptr(fd), at.Path)
-		// A broken lease sends a signal, and SIGURG harms no process.
-		_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETSIG, int(unix.SIGURG))
-		_, err = unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_WRLCK)
-	}
-	if errors.Is(err, unix.EAGAIN) {
-		return errWaiting
-	} else if err != nil {
-		return errKept
-	}
-	return nil
-}
-
-func (c *candidate) unlease() { _, _ = unix.FcntlInt(c.file.Fd(), unix.F_SETLEASE, unix.F_UNLCK) }
 
 func (tx *Tx) pick(c *candidate, minIdle time.Duration) (err error) {
 	if c.node, c.status, err = tx.refresh(c); err != nil {
