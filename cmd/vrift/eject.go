@@ -46,5 +46,11 @@ func writeEjection(w io.Writer, done transfer.Ejection) {
 	if done.Catalog != "" {
 		fmt.Fprintln(w, "kept the catalog of commits and runs in", done.Catalog)
 	}
+	if done.Previous != "" {
+		fmt.Fprintln(w, "kept the virtual trees of earlier stores in", done.Previous)
+	}
+	for _, binding := range done.Hidden {
+		fmt.Fprintf(w, "dropped the binding %s, which a real entry hid\n", binding)
+	}
 	fmt.Fprintf(w, "%s is an ordinary directory; its /vrift is gone, and builds will make their intermediates again\n", done.Path)
 }

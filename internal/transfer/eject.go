@@ -3,6 +3,7 @@ package transfer
 import (
 	"context"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -19,15 +20,17 @@ import (
 type Ejection struct {
 	Path     string   `json:"path"`
 	Hydrated []Result `json:"hydrated"`
-	Virtual  *Result  `json:"virtual"` // the copy of /vrift, if one was made
-	Catalog  string   `json:"catalog"` // the directory that keeps the catalog, if there was one
+	Virtual  *Result  `json:"virtual"`  // the copy of /vrift, if one was made
+	Catalog  string   `json:"catalog"`  // the directory that keeps the catalog, if there was one
+	Previous string   `json:"previous"` // the directory that keeps the trees that were set aside, if any
+	Hidden   []string `json:"hidden"`   // the bindings that real entries hid, which are dropped
 }
 
 // Eject turns the workspace into an ordinary directory.
 // Bindings become plain. Unless discardVirtual is set, what /vrift holds
 // besides Cargo's intermediates is copied into the directory. The catalog, as
-// the only record of commits, moves to the home. After a failure the workspace
-// still works, and Eject can be repeated.
+// the only record of commits, moves to the home, and so do trees that were set
+// aside. After a failure the workspace still works, and Eject can be repeated.
 func (w *Workspace) Eject(ctx context.Context, discardVirtual bool) (Ejection, error) {
 	done, reg := Ejection{Path: w.root}, registry.At(w.home.Dir)
 	if inside.Run() {
@@ -43,13 +46,17 @@ func (w *Workspace) Eject(ctx context.Context, discardVirtual bool) (Ejection, e
 	}
 	bindings, err := w.volume.Bindings()
 	if err == nil {
+		done.Hidden = slices.DeleteFunc(append([]string{}, bindings...), w.shows)
 		done.Hydrated, err = w.hydrateAll(ctx, slices.DeleteFunc(bindings, func(b string) bool { return !w.shows(b) }))
 	}
 	if err == nil && !discardVirtual {
 		done.Virtual, err = w.saveVirtual(ctx)
 	}
 	if err == nil {
-		done.Catalog, err = w.saveCatalog(ctx)
+		done.Catalog, err = w.saveInHome(ctx, w.id, "catalog.db")
+	}
+	if err == nil && !discardVirtual {
+		done.Previous, err = w.saveInHome(ctx, w.id+"-previous", volume.AsidePrefix)
 	}
 	if err == nil {
 		err = discard(filepath.Join(w.root, volume.Dir))
@@ -82,21 +89,23 @@ func (w *Workspace) saveVirtual(ctx context.Context) (*Result, error) {
 	return &r, err
 }
 
-// saveCatalog copies by way of the store, since the home may be on another
-// file system.
-func (w *Workspace) saveCatalog(ctx context.Context) (string, error) {
-	const name = "catalog.db"
+// saveInHome copies the entries of .vrift that start with prefix, if there are
+// any, to a new directory in the home. It goes by way of the store, since the
+// home may be on another file system.
+func (w *Workspace) saveInHome(ctx context.Context, name, prefix string) (string, error) {
 	control := filepath.Join(w.root, volume.Dir)
-	if !exists(filepath.Join(control, name)) && !exists(filepath.Join(control, name+".d")) {
-		return "", nil
+	entries, err := os.ReadDir(control)
+	if err != nil || !slices.ContainsFunc(entries, func(e os.DirEntry) bool { return strings.HasPrefix(e.Name(), prefix) }) {
+		return "", err
 	}
 	e, err := tree.Ingest(ctx, w.store, control, tree.IngestOptions{
-		Skip: func(rel string, _ bool) bool { return !strings.HasPrefix(rel, name) },
+		SkipSpecial: true,
+		Skip:        func(rel string, _ bool) bool { return !strings.HasPrefix(rel, prefix) },
 	})
 	if err != nil {
 		return "", err
 	}
-	r, err := w.export(ctx, e, freeName(filepath.Join(w.home.Dir, "ejected", w.id)))
+	r, err := w.export(ctx, e, freeName(filepath.Join(w.home.Dir, "ejected", name)))
 	return r.Path, err
 }
 

@@ -73,7 +73,7 @@ func References(root string, visit func(ref holds.Ref, n manifest.Inode, setAsid
 	}
 	entries, err := os.ReadDir(dir)
 	for _, e := range entries {
-		if aside, _ := filepath.Match(asidePrefix+"*", e.Name()); aside && e.IsDir() && err == nil {
+		if aside, _ := filepath.Match(AsidePrefix+"*", e.Name()); aside && e.IsDir() && err == nil {
 			err = stored(filepath.Join(dir, e.Name()), false, func(ref holds.Ref, n manifest.Inode) { visit(ref, n, true) })
 		}
 	}

@@ -7,12 +7,13 @@ import (
 	"path/filepath"
 )
 
-const asidePrefix = "previous-"
+// AsidePrefix starts the name of each directory that SetAside makes.
+const AsidePrefix = "previous-"
 
 // SetAside moves the volume's files to a new directory inside .vrift, and
 // returns that. The workspace then has an empty volume, and v is not Current.
 func (v *Volume) SetAside() (dir string, err error) {
-	if dir, err = os.MkdirTemp(v.path(""), asidePrefix); err != nil {
+	if dir, err = os.MkdirTemp(v.path(""), AsidePrefix); err != nil {
 		return "", err
 	}
 	names := []string{hotFile, manifestFile, manifestFile + "-lock", tempDir}
