@@ -218,7 +218,8 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
         return VR_TO_NET; // which fails in the kernel's words
     }
     if (p->slash || p->last != VR_LAST_NAME) {
-        memcpy(t->plain + strlen(t->plain), "/", 2); // the resolver leaves room
+        const char *end = p->last == VR_LAST_DOT ? "/." : "/"; // the resolver leaves room
+        memcpy(t->plain + strlen(t->plain), end, strlen(end) + 1);
     }
     return VR_TO_REAL;
 }

@@ -103,7 +103,7 @@ func (t *trap) readlink(path vfs.Path, out int) (int64, error) {
 
 // realpath does in one trap what libc does with one for each component.
 func (t *trap) realpath(path vfs.Path, out uint64) (int64, error) {
-	if t.unreadable != nil {
+	if t.unreadable != nil || !strings.HasPrefix(path.Name, "/") && t.inRemovedDirectory() {
 		return 0, unix.ENOSYS
 	}
 	t.observe(observe.Readlink, 0, path)
@@ -116,6 +116,11 @@ func (t *trap) realpath(path vfs.Path, out uint64) (int64, error) {
 		_, err := op.Stat(p)
 		return 0, cmp.Or(err, t.thread.Write(out, append([]byte(name), 0)))
 	}, path)
+}
+
+func (t *trap) inRemovedDirectory() bool {
+	var st unix.Stat_t
+	return unix.Stat(vfs.Link(t.TID(), unix.AT_FDCWD), &st) == nil && st.Nlink == 0
 }
 
 func (t *trap) getcwd() (int64, error) {

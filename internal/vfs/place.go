@@ -185,7 +185,12 @@ func (op *Op) locate(reader unsafe.Pointer, path *Path) Place {
 				}
 				return start
 			case isDir && base.status.Nlink == 0 && startsWithDots(q.Path):
-				// Only the kernel remembers a removed directory, and its parent.
+				// Only the kernel remembers a removed directory's parent, but the shadow lacks its mode.
+				if start.Virtual() {
+					if self := op.fs.View.Resolve(reader, resolve.Query{Start: start.Inode, Path: ".", Creds: q.Creds}); self.Kind != resolve.Virtual {
+						return Place{Place: self}
+					}
+				}
 				name, rest, _ := strings.Cut(q.Path, "/")
 				base, rewritten, q.Path = newHandle(base.link+"/"+name), start.Rewritten, strings.TrimLeft(rest, "/")
 				continue
