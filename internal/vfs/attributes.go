@@ -29,9 +29,10 @@ func (op *Op) onPlain(p *Place, change func(path string, flags int) error) error
 
 // edit changes the record of a file that does not live in the shadow.
 func (op *Op) edit(p *Place, change func(n *manifest.Inode)) error {
-	change(&p.Node.Inode)
-	p.Node.Ctime = op.tx.Now()
-	op.tx.Update(p.Node.Inode)
+	n := op.tx.Node(p.Inode)
+	change(&n.Inode)
+	n.Ctime = op.tx.Now()
+	op.tx.Update(n.Inode)
 	return nil
 }
 
@@ -161,6 +162,9 @@ func (op *Op) Truncate(p *Place, size int64) error {
 	}
 	if err := op.Access(p, unix.W_OK); err != nil {
 		return err
+	}
+	if p.stranded {
+		return unix.ENOENT // as for any removed, promoted file
 	}
 	if err := op.prepareWrite(p, size > 0); err != nil {
 		return err

@@ -47,7 +47,9 @@ func (op *Op) Stat(p *Place) (st unix.Stat_t, err error) {
 		err = op.asCaller(func() error { return unix.Fstatat(unix.AT_FDCWD, p.Real(), &st, p.plainFlags()) })
 		return st, err
 	}
-	if volume.LivesInShadow(p.Node) {
+	if p.stranded {
+		st = p.recordedStatus()
+	} else if volume.LivesInShadow(p.Node) {
 		at, flags := op.real(p)
 		if err := unix.Fstatat(at.FD, at.Path, &st, flags); err != nil {
 			return st, err

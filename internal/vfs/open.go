@@ -154,8 +154,8 @@ func (op *Op) openOrphan(p *Place, flags int) (Opened, error) {
 	}
 	fd, err := openVirtual(at, flags, 0)
 	_ = unix.Unlinkat(at.FD, at.Path, 0) // tmp/ is emptied at the next rebuild
-	if err != nil {
-		return Opened{}, err
+	if err != nil || p.stranded { // whose record belongs to another real file
+		return Opened{FD: fd}, err
 	}
 	var st unix.Stat_t
 	if err := unix.Fstat(fd, &st); err != nil {

@@ -42,6 +42,8 @@ type Place struct {
 	Link string
 	// Object is the real inode number of that descriptor's file, if it is a CAS object.
 	Object uint64
+
+	stranded bool // see strand
 }
 
 // Native reports whether the kernel reaches p by the caller's own path.
@@ -232,6 +234,9 @@ func (op *Op) locateLocked(path *Path, p *Place) error {
 		default:
 			if p.Virtual() && p.Inode != 0 {
 				p.Node = op.tx.Node(p.Inode)
+			}
+			if p.Object != 0 && p.Node.Links == 0 && volume.LivesInShadow(p.Node) {
+				p.strand()
 			}
 			return nil
 		}
