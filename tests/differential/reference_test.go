@@ -1,9 +1,11 @@
 package differential
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -201,7 +203,7 @@ func (r *reference) differsByDesign(s step, targets []target) bool {
 	var st unix.Stat_t
 	_ = unix.Fstat(targets[0].followed.fd, &st)
 	unreadable := st.Mode&unix.S_IRUSR == 0
-	if unreadable && slices.Contains([]string{"flock", "lock", "exec"}, s.name()) || s.name() == "fsetxattr" && st.Nlink == 0 {
+	if unreadable && slices.Contains([]string{"flock", "lock", "exec"}, s.name()) || strings.HasSuffix(s.name(), "xattr") && st.Nlink == 0 {
 		return true
 	}
 	switch s.name() {
@@ -214,6 +216,8 @@ func (r *reference) differsByDesign(s step, targets []target) bool {
 		if slices.ContainsFunc(targets, func(t target) bool { return t.entry.kind == unix.S_IFDIR }) {
 			return true // the error depends on the offset that a listing left
 		}
+	case "realpath":
+		return r.belowUnsearchable(s.process)
 	case "fdpath":
 		return r.linked[targets[0].entry.inode]
 	case "fstat", "stat", "statx", "close", "dup", "reopen":
@@ -221,6 +225,17 @@ func (r *reference) differsByDesign(s step, targets []target) bool {
 	}
 	for i, o := range operands[s.name()] {
 		if o.path == 0 && targets[i].entry.kind == unix.S_IFREG && strings.Contains(r.slots[s.process][s.words[o.dir]].flags, "O_PATH") {
+			return true
+		}
+	}
+	return false
+}
+
+// belowUnsearchable reports whether a directory above a process's own denies its owner the way.
+func (r *reference) belowUnsearchable(process int) bool {
+	dir, _ := os.Readlink(r.procPath(process, "cwd"))
+	for ; len(dir) > 1; dir = filepath.Dir(dir) {
+		if info, err := os.Stat(filepath.Dir(dir)); errors.Is(err, unix.EACCES) || err == nil && info.Mode()&unix.S_IXUSR == 0 {
 			return true
 		}
 	}
