@@ -44,10 +44,7 @@ func (p *Project) enter(ws registry.Record) (*session, error) {
 	if s.Volume, err = volume.Open(ws.Path, p.store); err != nil {
 		return nil, err
 	}
-	s.lock, err = os.OpenFile(statePath(ws.Path, "history.lock"), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
-	if err == nil {
-		err = filelock.Lock(s.lock)
-	}
+	s.lock, err = filelock.Open(statePath(ws.Path, "history.lock"), os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, unix.LOCK_EX)
 	if err == nil {
 		s.base, err = p.baseOf(ws)
 		_ = p.store.Retain(nil, s.base.State.trees()) // fails only where nothing could be stored either

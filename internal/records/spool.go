@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/oklog/ulid/v2"
+	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/errcode"
@@ -72,15 +73,15 @@ func Spool(root string, r Run) (due bool, err error) {
 // Fold moves the spooled runs into the catalog, and trims the oldest runs. It
 // waits for another's fold, which may have emptied the spool and not yet trimmed.
 func (b *Book) Fold() error {
-	dir, err := os.Open(spoolDir(b.root))
+	dir, err := filelock.Open(spoolDir(b.root), os.O_RDONLY, unix.LOCK_EX)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) { // nothing has run, or it is another user's
 		return nil
 	} else if err != nil {
 		return err
 	}
-	defer dir.Close()
-	if err := filelock.Lock(dir); err != nil || len(spooled(b.root)) == 0 {
-		return err
+	defer filelock.Close(dir)
+	if len(spooled(b.root)) == 0 {
+		return nil
 	}
 	runs, err := b.runs()
 	if err != nil {

@@ -12,6 +12,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/durable"
 	"github.com/vrift/vrift/internal/filelock"
@@ -46,14 +48,11 @@ func (m Module) complete(dir string, names []string) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
-	lock, err := os.Open(dir)
+	lock, err := filelock.Open(dir, os.O_RDONLY, unix.LOCK_EX)
 	if err != nil {
 		return err
 	}
-	defer lock.Close()
-	if err := filelock.Lock(lock); err != nil {
-		return err
-	}
+	defer filelock.Close(lock)
 	if names = missing(dir, names); len(names) == 0 {
 		return nil
 	}

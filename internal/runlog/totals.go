@@ -5,6 +5,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/vrift/vrift/internal/filelock"
 )
 
@@ -40,15 +42,11 @@ func (s Summary) AddToTotals(home string) {
 	if s.Hits+s.Misses == 0 {
 		return
 	}
-	f, err := os.OpenFile(totalsPath(home), os.O_RDWR|os.O_CREATE, 0o600)
+	f, err := filelock.Open(totalsPath(home), os.O_RDWR|os.O_CREATE, unix.LOCK_EX)
 	if err != nil {
 		return
 	}
-	defer f.Close()
-	if filelock.Lock(f) != nil {
-		return
-	}
-	defer filelock.Unlock(f)
+	defer filelock.Close(f)
 	var t storedTotals
 	if _ = binary.Read(f, binary.LittleEndian, &t); t.Version > formatVersion {
 		return

@@ -130,15 +130,15 @@ func (t *trap) setTimes(path vfs.Path, times [2]unix.Timespec) (int64, error) {
 func (t *trap) truncate() (int64, error) {
 	path := t.path(cwd, 0, follow)
 	t.observe(observe.Truncate, 0, path)
-	if _, err := t.with(func(_ *vfs.Op, p []vfs.Place) (int64, error) {
-		return 0, either(t.isHotCache(&p[0]), nil, errNative)
-	}, path); err == nil {
-		return 0, nil
-	}
 	promoted := false
-	value, err := t.change(func(op *vfs.Op, p []vfs.Place) error {
+	value, err := t.with(func(op *vfs.Op, p []vfs.Place) (int64, error) {
+		if t.isHotCache(&p[0]) {
+			return 0, nil
+		} else if t.leavesToKernel(p) {
+			return 0, errNative
+		}
 		promoted = p[0].Promoted()
-		return op.Truncate(&p[0], int64(t.Args[1]))
+		return 0, op.Truncate(&p[0], int64(t.Args[1]))
 	}, path)
 	if promoted {
 		t.refreshDescriptors()

@@ -92,7 +92,7 @@ func (img *image) read(op *vfs.Op, p *vfs.Place, wantLoader bool) ([]byte, error
 		return nil, unix.EACCES
 	}
 	if err = op.Access(p, unix.X_OK); err == nil {
-		img.real, err = op.Locate(p, false)
+		img.real, err = op.Locate(p)
 	}
 	if err != nil {
 		return nil, err

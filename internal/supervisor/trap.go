@@ -237,20 +237,25 @@ func (t *trap) inspect(path vfs.Path, do func(op *vfs.Op, p *vfs.Place) (int64, 
 	}, path)
 }
 
-// change performs a call that changes something, unless the kernel can. It
-// must not change a CAS object, or a plain name that has a mirror.
+// change performs a call that changes something, unless the kernel can.
 func (t *trap) change(do func(op *vfs.Op, p []vfs.Place) error, paths ...vfs.Path) (int64, error) {
 	return t.with(func(op *vfs.Op, places []vfs.Place) (int64, error) {
-		native := true
-		for _, p := range places {
-			native = native && p.Native() && p.Object == 0 && p.Mirror == 0
-			if p.Virtual() {
-				t.s.changed()
-			}
-		}
-		if native {
+		if t.leavesToKernel(places) {
 			return 0, errNative
 		}
 		return 0, do(op, places)
 	}, paths...)
+}
+
+// leavesToKernel notes a coming change, and reports whether the kernel may make
+// it. That must not change a CAS object, or a plain name that has a mirror.
+func (t *trap) leavesToKernel(places []vfs.Place) bool {
+	native := true
+	for _, p := range places {
+		native = native && p.Native() && p.Object == 0 && p.Mirror == 0
+		if p.Virtual() {
+			t.s.changed()
+		}
+	}
+	return native
 }

@@ -154,7 +154,7 @@ func (op *Op) openOrphan(p *Place, flags int) (Opened, error) {
 	}
 	fd, err := openVirtual(at, flags, 0)
 	_ = unix.Unlinkat(at.FD, at.Path, 0) // tmp/ is emptied at the next rebuild
-	if err != nil || p.stranded { // whose record belongs to another real file
+	if err != nil || p.stranded {        // whose record belongs to another real file
 		return Opened{FD: fd}, err
 	}
 	var st unix.Stat_t
@@ -232,13 +232,12 @@ func (op *Op) Stale(p *Place) bool {
 }
 
 // Locate returns a path by which the kernel reaches a place's content until
-// the next promotion, for calls that only the caller itself can make. With
-// own, it is never a CAS object.
-func (op *Op) Locate(p *Place, own bool) (string, error) {
+// the next promotion, for an exec, which only the caller itself can make.
+func (op *Op) Locate(p *Place) (string, error) {
 	if err := p.found(); err != nil || !p.Virtual() {
 		return p.Real(), err
 	}
-	if volume.Promoted(p.Node) && !own {
+	if volume.Promoted(p.Node) {
 		f, err := op.tx.Object(p.Node)
 		if err != nil {
 			return "", err
