@@ -57,6 +57,7 @@ func Ensure(h home.Home) error {
 func Stop(h home.Home) error {
 	p := placeOf(h)
 	p.resume()
+	p.awaitStarting()
 	pid, alive := p.holder()
 	if !alive {
 		return nil
@@ -87,6 +88,7 @@ type State struct {
 // Status describes the daemon without starting it.
 func Status(h home.Home) State {
 	p := placeOf(h)
+	p.awaitStarting()
 	report, err := p.ping()
 	if err != nil {
 		report.workspaces = uint64(len(p.marked()))

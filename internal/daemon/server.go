@@ -28,10 +28,11 @@ var usualPace = pace{settle: time.Second, backOff: 30 * time.Second, linger: 5 *
 // Serve is the daemon of the home at dir. It returns when it is idle, stopped
 // or upgraded, when the home is gone, or at once if another daemon runs.
 func Serve(ctx context.Context, dir string) error {
-	return serve(ctx, placeOf(home.Home{Dir: dir}), usualPace)
+	p := placeOf(home.Home{Dir: dir})
+	return serve(ctx, p, usualPace, p.announcement())
 }
 
-func serve(ctx context.Context, p place, pace pace) error {
+func serve(ctx context.Context, p place, pace pace, started func()) error {
 	lock, err := os.OpenFile(p.lock(), os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return err
@@ -50,6 +51,7 @@ func serve(ctx context.Context, p place, pace pace) error {
 	if !locked {
 		return nil
 	}
+	started()
 	s := &server{place: p, promoter: newPromoter(p, pace)}
 	defer s.promoter.close()
 	ctx, s.stop = context.WithCancel(ctx)

@@ -46,9 +46,15 @@ func spawn(h home.Home) error {
 		_ = log.Truncate(0)
 	}
 
+	starting, err := p.announce()
+	if err != nil {
+		return err
+	}
+	defer starting.Close()
+
 	// A nil file is closed in the child, before this call returns.
-	files := make([]*os.File, max(2, highestInherited())+1)
-	copy(files, []*os.File{null, null, log})
+	files := make([]*os.File, max(startingFD, highestInherited())+1)
+	copy(files, []*os.File{null, null, log, startingFD: starting})
 	child, err := os.StartProcess(program, []string{program, "serve", h.Dir}, &os.ProcAttr{
 		Dir:   "/",
 		Env:   []string{"VRIFT_ENABLED=0"},

@@ -48,6 +48,7 @@ type session struct {
 	sending    sync.Mutex
 	noted      sync.Map
 	notifying  atomic.Bool
+	notifyTurn sync.Mutex
 	recordings atomic.Int32 // those under way
 }
 
@@ -231,7 +232,10 @@ func (s *session) changed() {
 	}()
 }
 
+// notify returns when no message is under way, so that none follows the run.
 func (s *session) notify() {
+	s.notifyTurn.Lock()
+	defer s.notifyTurn.Unlock()
 	if s.notifying.Swap(false) {
 		_ = daemon.Notify(s.spec.Home, s.spec.Root) // unpromoted files are safe in the shadow
 	}
