@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/config"
+	"github.com/vrift/vrift/internal/forkgate"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/remote"
 	"github.com/vrift/vrift/internal/runlog"
@@ -134,7 +135,7 @@ func StartSupervisor() (int, error) {
 		return -1, errors.Join(err, unix.Close(pair[0]))
 	}
 	defer null.Close()
-	_, err = syscall.ForkExec(program, []string{program, "supervise"}, &syscall.ProcAttr{
+	_, err = forkgate.ForkExec(program, []string{program, "supervise"}, &syscall.ProcAttr{
 		Dir: "/", Env: append(os.Environ(), "VRIFT_ENABLED=0"),
 		Files: []uintptr{uintptr(pair[1]), null.Fd(), null.Fd()},
 		Sys:   &syscall.SysProcAttr{Setpgid: true},

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/forkgate"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/inside"
 )
@@ -55,7 +56,7 @@ func spawn(h home.Home) error {
 	// A nil file is closed in the child, before this call returns.
 	files := make([]*os.File, max(startingFD, highestInherited())+1)
 	copy(files, []*os.File{null, null, log, startingFD: starting})
-	child, err := os.StartProcess(program, []string{program, "serve", h.Dir}, &os.ProcAttr{
+	child, err := forkgate.StartProcess(program, []string{program, "serve", h.Dir}, &os.ProcAttr{
 		Dir:   "/",
 		Env:   []string{"VRIFT_ENABLED=0"},
 		Files: files,

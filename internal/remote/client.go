@@ -15,6 +15,7 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/forkgate"
 	"github.com/vrift/vrift/internal/home"
 )
 
@@ -83,7 +84,7 @@ func (c *Client) start() error {
 		return err
 	}
 	// Its output is the caller's standard error, where a crash can be seen.
-	_, err = syscall.ForkExec(program, []string{program}, &syscall.ProcAttr{
+	_, err = forkgate.ForkExec(program, []string{program}, &syscall.ProcAttr{
 		Dir: "/", Env: append([]string{"VRIFT_ENABLED=0"}, c.env...), Files: []uintptr{uintptr(pair[1]), 2, 2},
 	})
 	if err != nil {

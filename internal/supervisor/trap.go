@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/forkgate"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/seccomp"
@@ -48,6 +49,8 @@ func (s *session) serve(n seccomp.Notification) {
 		t.answer(0, errNative)
 		return
 	}
+	forkgate.Hold()
+	defer forkgate.Release()
 	t.answer(call.handle(t))
 }
 
