@@ -1,11 +1,11 @@
 package cas
 
 import (
-	"cmp"
 	"errors"
-	"io"
 	"os"
+	"runtime/debug"
 
+	"github.com/zeebo/blake3"
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/rawfile"
@@ -42,22 +42,40 @@ func copyAndSumLarge(dst rawfile.File, src *os.File) (Digest, int64, error) {
 			arrived <- copied
 		}
 	}()
-	d, size, failed := SumFile(&growing{file: dst, arrived: arrived})
+	d, ok := sumMapped(dst, arrived)
 	for range arrived { // the copy must have ended
 	}
-	return d, size, cmp.Or(err, failed)
-}
-
-// growing reads a file that is being written, up to the sizes that arrive.
-type growing struct {
-	file    io.ReaderAt
-	arrived <-chan int64
-	size    int64
-}
-
-func (g *growing) ReadAt(p []byte, offset int64) (int, error) {
-	for more := true; more && g.size < offset+int64(len(p)); {
-		g.size, more = <-g.arrived
+	if err == nil && !ok {
+		return SumFile(dst)
 	}
-	return g.file.ReadAt(p, offset)
+	return d, copied, err
+}
+
+// sumMapped hashes a growing file in place, up to the sizes that arrive. Reading
+// it would take half as long again. It fails where the file cannot be mapped, or
+// its pages cannot be read.
+func sumMapped(f rawfile.File, arrived <-chan int64) (d Digest, ok bool) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() { ok = recover() == nil && ok }()
+	hasher := blake3.New()
+	var hashed int64
+	for size := range arrived {
+		if hashRange(hasher, f, hashed, size) != nil {
+			return d, false
+		}
+		hashed = size
+	}
+	hasher.Sum(d[:0])
+	return d, true
+}
+
+func hashRange(hasher *blake3.Hasher, f rawfile.File, from, to int64) error {
+	start := from - from%int64(os.Getpagesize())
+	memory, err := unix.Mmap(int(f), start, int(to-start), unix.PROT_READ, unix.MAP_PRIVATE|unix.MAP_POPULATE)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = unix.Munmap(memory) }()
+	_, err = hasher.Write(memory[from-start:])
+	return err
 }
