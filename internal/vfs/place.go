@@ -85,6 +85,8 @@ type handle struct {
 	status unix.Stat_t
 	err    error
 	text   string
+
+	virtual bool // see openedVirtually
 }
 
 // Link returns the name in /proc of a caller's descriptor or AT_FDCWD.
@@ -137,13 +139,20 @@ func (fs *FS) identify(reader unsafe.Pointer, h *handle) Place {
 		p.Inode = resolve.ByNumber(reader, fs.handles.Number(h.link, p.Object))
 	} else if p.Inode, ok = fs.View.ByStat(reader, &h.status); !ok {
 		p.Kind, p.Inode = resolve.Damaged, 0
-	} else if p.Inode != 0 && (!fs.handles.Virtual(h.link) || fs.linkedOut(h)) {
+	} else if p.Inode != 0 && !fs.openedVirtually(h) {
 		p.Inode = 0
 	}
 	if p.Inode != 0 {
 		p.Kind, p.Last, p.Rewritten = resolve.Virtual, resolve.LastDot, true
 	}
 	return p
+}
+
+// openedVirtually reports whether a real file of the shadow was reached by its
+// virtual path. A yes is kept, since a call is located again under the lock.
+func (fs *FS) openedVirtually(h *handle) bool {
+	h.virtual = h.virtual || fs.handles.Virtual(h.link) && !fs.linkedOut(h)
+	return h.virtual
 }
 
 // linkedOut reports whether a file of the shadow was reached by a plain name
