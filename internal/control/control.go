@@ -46,8 +46,9 @@ type Spec struct {
 
 // Event is news from the supervisor.
 type Event struct {
-	Note string // for the user
-	Done bool
+	Note    string // for the user
+	Started int    // the command's process id
+	Done    bool
 
 	// With Done, one of these tells how the run went.
 	Failure     string // it could not start

@@ -9,7 +9,6 @@ import (
 	"io/fs"
 	"os"
 	"os/exec"
-	"os/signal"
 	"strings"
 	"syscall"
 
@@ -137,23 +136,18 @@ func converse(conn *control.Conn, spec control.Spec, tell func(string)) (control
 		return control.Event{}, os.NewSyscallError("open the current directory", err)
 	}
 	defer unix.Close(cwd)
-	signals := make(chan os.Signal, 16)
-	signal.Notify(signals, unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM)
-	defer signal.Stop(signals)
+	signals := newRelay(spec)
+	defer signals.close()
 	if err = conn.SendDescriptors(append(spec.Descriptors, cwd)); err == nil {
 		err = conn.Encode(spec)
 	}
-	go func() {
-		for s := range signals {
-			if s != unix.SIGINT && s != unix.SIGQUIT || !inForeground() {
-				_ = conn.Encode(int(s.(unix.Signal))) // if the supervisor has gone, Decode says so
-			}
-		}
-	}()
 	for err == nil {
 		var e control.Event
 		if err = conn.Decode(&e); e.Note != "" {
 			tell(e.Note)
+		}
+		if e.Started != 0 {
+			go signals.forward(conn, e.Started)
 		}
 		if e.Done {
 			return e, nil
@@ -161,18 +155,6 @@ func converse(conn *control.Conn, spec control.Spec, tell func(string)) (control
 	}
 	return control.Event{}, fmt.Errorf("the run's supervisor was killed or crashed (see %s/.vrift/%s); closed files are safe, so run the command again",
 		spec.Root, control.CrashLog)
-}
-
-// inForeground reports whether the terminal's keys signal this process group.
-// The command is in it too, and must not get a Ctrl-C twice.
-func inForeground() bool {
-	tty, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return false
-	}
-	defer unix.Close(tty)
-	group, err := unix.IoctlGetInt(tty, unix.TIOCGPGRP)
-	return err == nil && int(int32(group)) == unix.Getpgrp()
 }
 
 // execute becomes the command. It returns only if that cannot be run.

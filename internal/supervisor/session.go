@@ -150,6 +150,7 @@ func (s *session) open() (err error) {
 }
 
 func (s *session) run() {
+	s.send(control.Event{Started: int(s.command)})
 	s.listener.Tune()
 	// One thread keeps up with several busy cores.
 	s.listener.Serve(min(1+runtime.NumCPU()/8, 8), s.serve)

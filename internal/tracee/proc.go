@@ -44,6 +44,7 @@ func number(words []string, index, base int) int64 {
 // Status is what /proc/TID/status tells.
 type Status struct {
 	Process, Parent TID
+	State           byte // the letter that ps shows
 	Umask           uint32
 	UID, GID        int // those that file accesses use
 	RealUID         int
@@ -60,6 +61,9 @@ func (t TID) Status() (Status, error) {
 		Umask: uint32(number(field(text, "\nUmask:"), 0, 8)),
 		UID:   int(number(uids, 3, 10)), GID: int(number(gids, 3, 10)),
 		RealUID: int(number(uids, 0, 10)), RealGID: int(number(gids, 0, 10)),
+	}
+	if state := field(text, "\nState:"); len(state) > 0 {
+		s.State = state[0][0]
 	}
 	for i := range groups {
 		s.Groups = append(s.Groups, int(number(groups, i, 10)))
