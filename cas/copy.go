@@ -56,7 +56,7 @@ func copyAndSumLarge(dst rawfile.File, src *os.File) (Digest, int64, error) {
 // its pages cannot be read.
 func sumMapped(f rawfile.File, arrived <-chan int64) (d Digest, ok bool) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() { ok = recover() == nil && ok }()
+	defer func() { _ = recover() }() // a fault leaves ok false
 	hasher := blake3.New()
 	var hashed int64
 	for size := range arrived {

@@ -15,9 +15,7 @@ func TestSumMapped(t *testing.T) {
 	data := make([]byte, 300_001)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
 	path := filepath.Join(t.TempDir(), "file")
-	if err := os.WriteFile(path, data, 0o600); err != nil {
-		t.Fatal(err)
-	}
+	must(t, os.WriteFile(path, data, 0o600))
 	for _, c := range []struct {
 		name  string
 		flags int
@@ -29,9 +27,7 @@ func TestSumMapped(t *testing.T) {
 		{"a file that cannot be mapped", unix.O_WRONLY, []int64{300_001}, false},
 	} {
 		f, err := rawfile.Open(unix.AT_FDCWD, path, c.flags, 0)
-		if err != nil {
-			t.Fatal(err)
-		}
+		must(t, err)
 		arrived := make(chan int64, len(c.sizes))
 		for _, size := range c.sizes {
 			arrived <- size
