@@ -2,14 +2,23 @@ package gitrepo
 
 import (
 	"context"
+	"path/filepath"
 	"strings"
 )
 
 // OriginName returns the last two parts of the path in the URL of the Git remote
 // "origin", as in "owner/repository", or "". Clones by SSH and by HTTPS get the same.
-func OriginName(ctx context.Context, dir string) string {
-	url, _ := git(ctx, dir, "", "config", "--local", "--get", "remote.origin.url")
-	return nameOf(strings.TrimSpace(url))
+// It fails if dir is in a work tree whose settings Git will not read.
+func OriginName(ctx context.Context, dir string) (string, error) {
+	if top, _ := locate(dir); !exists(filepath.Join(top, ".git")) {
+		return "", nil
+	}
+	// Unlike `git config`, this command says why it refuses a repository.
+	if _, err := git(ctx, dir, "", "rev-parse", "--git-dir"); err != nil {
+		return "", err
+	}
+	url, err := git(ctx, dir, "", "config", "--local", "--default=", "--get", "remote.origin.url")
+	return nameOf(strings.TrimSpace(url)), err
 }
 
 func nameOf(url string) string {

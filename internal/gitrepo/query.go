@@ -1,55 +1,16 @@
 package gitrepo
 
 import (
-	"bytes"
 	"context"
-	"fmt"
-	"os"
-	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 )
 
-// redirecting lists the variables that would point Git at another repository,
-// as they do when vrift is started from one of Git's hooks.
-var redirecting = []string{
-	"GIT_DIR", "GIT_WORK_TREE", "GIT_COMMON_DIR", "GIT_INDEX_FILE", "GIT_OBJECT_DIRECTORY",
-	"GIT_ALTERNATE_OBJECT_DIRECTORIES", "GIT_PREFIX", "GIT_CONFIG",
-}
-
-// Environ returns this process's environment, less what ties Git to one repository.
-func Environ() []string {
-	return slices.DeleteFunc(os.Environ(), func(setting string) bool {
-		name, _, _ := strings.Cut(setting, "=")
-		return slices.Contains(redirecting, name)
-	})
-}
-
-func git(ctx context.Context, dir, input string, args ...string) (string, error) {
-	// Without optional locks, a question never rewrites the index.
-	cmd := exec.CommandContext(ctx, "git", append([]string{"--no-optional-locks", "--literal-pathspecs"}, args...)...)
-	var stderr bytes.Buffer
-	cmd.Dir, cmd.Env, cmd.Stderr = dir, Environ(), &stderr
-	if input != "" {
-		cmd.Stdin = strings.NewReader(input)
-	}
-	out, err := cmd.Output()
-	if err != nil {
-		reason, _, _ := strings.Cut(stderr.String(), "\n")
-		return "", fmt.Errorf("git %s in %s: %w: %s", args[0], dir, err, reason)
-	}
-	return string(out), nil
-}
-
-func paths(ctx context.Context, dir string, args ...string) ([]string, error) {
-	out, err := git(ctx, dir, "", args...)
-	return strings.FieldsFunc(out, func(r rune) bool { return r == 0 }), err
-}
-
 // Ignored lists what Git ignores below dir, relative to it. A directory that is
 // ignored whole, and holds nothing tracked, is one entry that ends in a slash.
 func Ignored(ctx context.Context, dir string) ([]string, error) {
-	listed, err := paths(ctx, dir, "ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")
+	listed, err := listFiles(ctx, dir, "--others", "--ignored", "--exclude-standard", "--directory")
 	slices.Sort(listed)
 	var ignored []string
 	for i, name := range listed {
@@ -65,15 +26,37 @@ func Ignored(ctx context.Context, dir string) ([]string, error) {
 
 // Tracked lists the files in the index that are below dir, relative to it.
 func Tracked(ctx context.Context, dir string) ([]string, error) {
-	return paths(ctx, dir, "ls-files", "-z")
+	return listFiles(ctx, dir)
 }
 
 // Uncommitted lists the changed, staged and untracked files of the work tree
-// dir. A submodule with changes is one entry.
+// dir. A submodule with changes is one entry. No filter runs, so a file that has
+// one, as with Git LFS, may be listed when only its time has changed.
 func Uncommitted(ctx context.Context, dir string) ([]string, error) {
-	lines, err := paths(ctx, dir, "status", "--porcelain", "-z", "--no-renames", "--untracked-files=all")
+	lines, err := paths(ctx, dir, "status", "--porcelain", "-z", "--no-renames", "--untracked-files=all", "--ignore-submodules=dirty")
+	if err != nil {
+		return nil, err
+	}
 	for i, line := range lines {
 		lines[i] = strings.TrimSuffix(line[len("XY "):], "/")
+	}
+	staged, err := paths(ctx, dir, "ls-files", "-z", "--stage")
+	for _, line := range staged {
+		const submoduleMode = "160000 "
+		_, name, _ := strings.Cut(line, "\t")
+		if !strings.HasPrefix(line, submoduleMode) || slices.Contains(lines, name) || !exists(filepath.Join(dir, name, ".git")) {
+			continue
+		}
+		if _, prefix := locate(filepath.Join(dir, name)); prefix != "" {
+			continue // its .git is no repository
+		}
+		inner, err := Uncommitted(ctx, filepath.Join(dir, name))
+		if err != nil {
+			return lines, err
+		}
+		if len(inner) > 0 {
+			lines = append(lines, name)
+		}
 	}
 	return lines, err
 }

@@ -20,6 +20,9 @@ import (
 //	commit ID              never changes; written after its objects and its parent
 //	branch NAME PROJECT    written last, by compare-and-swap
 
+// UnknownProject is the code of a push or pull that cannot learn its project's name.
+const UnknownProject errcode.Code = "unknown_project"
+
 type sharedBranch struct {
 	Version int              `json:"version"`
 	Head    catalog.CommitID `json:"head"`
@@ -46,12 +49,18 @@ type exchange struct {
 }
 
 func (p *Project) newExchange(ctx context.Context, project, label string) (*exchange, error) {
-	if project == "" {
-		project = cmp.Or(gitrepo.OriginName(ctx, p.source.Path), filepath.Base(p.source.Path))
-	}
 	client, err := remote.Connect(p.home)
 	if err != nil {
 		return nil, err
+	}
+	if project == "" {
+		origin, err := gitrepo.OriginName(ctx, p.source.Path)
+		if err != nil {
+			client.Close()
+			return nil, errcode.New(UnknownProject, "the project's name comes from Git, which cannot read this checkout (%w); "+
+				"give the name with --project, or if you trust the checkout's owner, add it to Git's safe.directory", err)
+		}
+		project = cmp.Or(origin, filepath.Base(p.source.Path))
 	}
 	return &exchange{p, client, progress.Start(label), map[remote.Object]bool{}, Exchange{Remote: client.URL(), Project: project}}, nil
 }
