@@ -1,4 +1,4 @@
-// Package released opens what earlier releases stored. Each file in testdata was
+// Package released opens what earlier releases stored. Each archive in testdata was
 // written by make-fixture with one release's programs, and never changes.
 package released
 
@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -22,7 +23,11 @@ import (
 // expression for all that it prints. DIR stands for where the fixture lies.
 type check struct{ command, want string }
 
-const inFork = "cd ../.rifts/app/fork && "
+const (
+	inFork      = "cd ../.rifts/app/fork && "
+	inCrate     = "cd ../crate && "
+	inCrateFork = "cd ../.rifts/crate/built && "
+)
 
 // stored is what make-fixture left, as far as reading it changes nothing.
 var stored = []check{
@@ -48,8 +53,37 @@ var stored = []check{
 	{"vrift query --json --scope shipped", `.*"count":1\b.*Second state.*`},
 	{"vrift query --json --match 'First state'", `.*"count":1\b.*`},
 	{"vrift query --json --scope runs --match 'echo patched'", `.*"count":1\b.*`},
+}
 
-	{"vrift stats --json", `.*"cache":\{"entries":1,"runs":1,"hits":0,"misses":1,.*`},
+// storedBy adds to stored what only some fixtures hold.
+var storedBy = map[string][]check{
+	"0.1.0": {
+		{"vrift stats --json", `.*"cache":\{"entries":1,"runs":1,"hits":0,"misses":1,.*`},
+	},
+	"0.2.0": {
+		{"vrift stats --json", `.*"cache":\{"entries":6,"runs":2,"hits":1,"misses":6,.*`},
+		{"test ! -e data && vrift run cat data/table", `only stowed`},
+
+		{inCrate + "vrift list", `DIR/.rifts/crate/built`},
+		{inCrate + "vrift log", `@\w+ [^@]*Built crate`},
+		{inCrate + "vrift query --json --scope runs --match cargo", `.*"count":1\b.*`},
+		{inCrate + "target/debug/greet && vrift cat main/target/debug/greet | cmp - target/debug/greet", `hello world`},
+		{inCrate + readIntermediates, `!<arch> c"world"`},
+		{inCrateFork + "vrift run target/debug/greet", `hello world`},
+		{inCrateFork + readIntermediates, `!<arch> c"world"`},
+	},
+}
+
+const readIntermediates = `vrift run sh -c 'cd /vrift/cargo &&
+	head -n1 $(find . -name "libwords-*.rlib") && cat $(find . -name name.rs)'`
+
+// buildable goes on with the Cargo project. What is compiled again is left open.
+var buildable = []check{
+	{inCrate + "vrift run cargo build -q --offline && target/debug/greet", `hello world`},
+	{inCrateFork + "vrift run cargo build -q --offline && target/debug/greet", `hello world`},
+	{inCrateFork + "sed -i s/hello/goodbye/ words/src/lib.rs && vrift run cargo run -q --offline", `goodbye world`},
+	{inCrate + "sed -i s/world/moon/ build.rs && vrift run cargo run -q --offline", `hello moon`},
+	{inCrate + `cd "$(vrift checkout main)" && vrift run cargo run -q --offline`, `hello world`},
 }
 
 // untouched is what the next run or collection replaces.
@@ -73,18 +107,23 @@ func TestEveryReleaseOpens(t *testing.T) {
 		t.Fatal("no fixtures")
 	}
 	for _, fixture := range fixtures {
-		t.Run(filepath.Base(fixture), func(t *testing.T) { open(t, unpack(t, fixture)) })
+		release := strings.TrimSuffix(filepath.Base(fixture), ".tar.gz")
+		t.Run(release, func(t *testing.T) { open(t, unpack(t, fixture), release) })
 		if os.Geteuid() == 0 {
-			t.Run(filepath.Base(fixture)+" as a user", func(t *testing.T) {
+			t.Run(release+" as a user", func(t *testing.T) {
 				s := unpack(t, fixture)
 				s.AsUser()
-				open(t, s)
+				open(t, s, release)
 			})
 		}
 	}
 }
 
-func open(t *testing.T, s *sandbox.Sandbox) {
+func open(t *testing.T, s *sandbox.Sandbox, release string) {
+	if storedBy[release] == nil {
+		t.Fatalf("storedBy does not say what the fixture of %s holds", release)
+	}
+	stored := slices.Concat(storedBy[release], stored)
 	expect(t, s, "as unpacked", untouched)
 	expect(t, s, "as unpacked", stored)
 
@@ -100,13 +139,27 @@ func open(t *testing.T, s *sandbox.Sandbox) {
 		t.Errorf("after gc, the output of the cache's entry: %v", err)
 	}
 	expect(t, s, "in use", usable)
+	if release != "0.1.0" {
+		t.Run("cargo", func(t *testing.T) {
+			if out, err := s.Command("sh", "-c", "cargo --version").CombinedOutput(); err != nil {
+				t.Skipf("this user cannot run cargo: %v: %s", err, out)
+			}
+			expect(t, s, "in use", buildable)
+		})
+	}
 }
 
 func expect(t *testing.T, s *sandbox.Sandbox, when string, checks []check) {
 	t.Helper()
 	for _, c := range checks {
-		got := strings.Join(strings.Fields(s.Run("sh", "-c", "cd app && "+c.command)), " ")
-		got = strings.ReplaceAll(got, s.Work, "DIR")
+		var stderr strings.Builder
+		cmd := s.Command("sh", "-c", "cd app && "+c.command)
+		cmd.Stderr = &stderr
+		out, err := cmd.Output()
+		if err != nil {
+			t.Fatalf("%s, %s: %v\n%s%s", when, c.command, err, out, &stderr)
+		}
+		got := strings.ReplaceAll(strings.Join(strings.Fields(string(out)), " "), s.Work, "DIR")
 		if !regexp.MustCompile("^" + c.want + "$").MatchString(got) {
 			t.Errorf("%s, %s\n got: %s\nwant: %s", when, c.command, got, c.want)
 		}

@@ -1,0 +1,4 @@
+#[inline(never)]
+pub fn greeting() -> &'static std::ffi::CStr {
+    c"hello"
+}
