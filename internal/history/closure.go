@@ -51,8 +51,9 @@ func (x *exchange) move(ctx context.Context, s state, carry transfer) error {
 				return err
 			}
 			for _, e := range entries {
-				if e.Scaffold || worktree.IsControlName(e.Name) {
-					return errcode.New(errcode.Damaged, "a commit holds %q, which no commit may; it was not transferred", e.Name)
+				if e.Scaffold || worktree.IsControlName(tree.FoldName(e.Name)) {
+					return errcode.New(errcode.Damaged, "a commit holds %q, which no commit may, as it could reach the state of Git or vrift; "+
+						"it was not transferred. Rename or exclude that where the commit is published", e.Name)
 				}
 				meet(e)
 			}
@@ -77,7 +78,8 @@ func (x *exchange) carryAll(ctx context.Context, objects []remote.Object, carry 
 	return nil
 }
 
-// assume notes that both sides have the objects of a local commit's state.
+// assume notes that both sides have the objects of a commit's state, unless
+// its directories cannot be read here.
 func (x *exchange) assume(ctx context.Context, s state) {
 	if x.move(ctx, s, nil) != nil {
 		clear(x.seen)

@@ -12,6 +12,7 @@ import (
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/phrase"
+	"github.com/vrift/vrift/internal/tree"
 )
 
 // Diverged is the code of a pull onto a branch that has commits of its own.
@@ -93,10 +94,14 @@ func (x *exchange) fetchCommits(ctx context.Context, head catalog.CommitID) erro
 		}
 		todo = append(todo, c)
 	}
+	remover := tree.NewSetIDRemover(x.store)
 	for _, c := range slices.Backward(todo) {
 		err := x.move(ctx, c.Content.State, x.client.Fetch)
 		if code := errcode.Of(err); code == errcode.NotFound {
 			return fmt.Errorf("%w; run `vrift push --recheck` where @%s was published", err, c.ID)
+		}
+		if err == nil {
+			err = x.removeSetID(remover, &c)
 		}
 		if err == nil {
 			err = x.adopt(c)
@@ -124,13 +129,30 @@ func (x *exchange) readCommit(ctx context.Context, id catalog.CommitID) (c whole
 	if c.Content.Version > formatVersion {
 		return c, errcode.Newer(what, c.Content.Version, formatVersion)
 	}
-	origin := c.Content.State.Origin
+	isInvalid := func(dir string) bool { return !path.IsAbs(dir) || path.Clean(dir) != dir || dir == "/" }
 	if c.ID != id || !isCommitID(c.Parent) || c.Parent >= id || len(c.Message) > maxMessageBytes || c.Content.Version < 1 ||
-		checkBranchName(c.Content.Branch) != nil || !path.IsAbs(origin) || path.Clean(origin) != origin || origin == "/" {
+		checkBranchName(c.Content.Branch) != nil || slices.ContainsFunc(c.Content.State.spellings(), isInvalid) {
 		return c, errcode.New(errcode.Damaged, "%s is damaged", what)
 	}
 	c.Content.Author = phrase.Printable(c.Content.Author)
 	return c, nil
+}
+
+// removeSetID takes the set-ID bits out of a commit before it is recorded, so
+// that no later use of the commit can give them to this user's files.
+func (x *exchange) removeSetID(remover *tree.SetIDRemover, c *wholeCommit) error {
+	changed := false
+	for _, top := range []*root{&c.Content.State.Files, &c.Content.State.Virtual} {
+		e, err := remover.Remove(top.entry())
+		if err != nil {
+			return err
+		}
+		changed, *top = changed || e != top.entry(), rootOf(e)
+	}
+	if changed && commitRef(c.ID) == x.result.Head {
+		x.notice("the set-user-ID and set-group-ID bits in @%s were left out, as in all that is pulled", c.ID)
+	}
+	return nil
 }
 
 // adopt records a commit whose objects are all in the store.

@@ -114,8 +114,10 @@ func (x *exchange) sendCommits(ctx context.Context, lineage []catalog.CommitID, 
 			return err
 		}
 		if present[id] = doc.Data != nil; present[id] && !recheck {
-			if len(todo) > 0 {
-				x.assume(ctx, c.Content.State)
+			// The remote's copy tells what it has: one that was pulled has lost its set-ID bits.
+			var theirs wholeCommit
+			if len(todo) > 0 && decode("", doc.Data, &theirs) == nil {
+				x.assume(ctx, theirs.Content.State)
 			}
 			break
 		}

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/proccache/entry"
+	"github.com/vrift/vrift/internal/tree"
 )
 
 // Bounds are the places where an entry may write.
@@ -71,9 +72,9 @@ func (b Bounds) allows(o entry.Output) bool {
 		slices.ContainsFunc(b.Barred, func(dir string) bool { return isBelow(o.Path+"/", dir) }):
 		return false
 	}
-	for _, tree := range b.Trees {
-		if isBelow(o.Path, tree) {
-			return !slices.ContainsFunc(strings.Split(o.Path[len(tree):], "/"), func(name string) bool { return slices.Contains(controlNames, name) })
+	for _, top := range b.Trees {
+		if isBelow(o.Path, top) {
+			return !slices.ContainsFunc(strings.Split(o.Path[len(top):], "/"), func(name string) bool { return slices.Contains(controlNames, tree.FoldName(name)) })
 		}
 	}
 	return kind != unix.S_IFDIR && b.Own(o.Path)

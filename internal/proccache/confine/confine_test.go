@@ -59,6 +59,7 @@ func TestCheck(t *testing.T) {
 		"none:/w/d +link:/w/d":                  false,
 		"+setuid:/w/a":                          false,
 		"dir:/w/.git +file:/w/.git/config":      false,
+		"dir:/w/.GIT +file:/w/.GIT/config":      false,
 		"dir:/w/.vrift +file:/w/.vrift/catalog": false,
 		"+file:/w/.vrift.toml":                  false,
 		"dir:/w/store +file:/w/store/VERSION":   false,
