@@ -18,6 +18,8 @@ import (
 const (
 	// rest is how long a run leaves a failing remote alone before it tries again.
 	rest = 5 * time.Minute
+	// busyRest replaces rest for a remote that works, but has too much to do.
+	busyRest = 30 * time.Second
 	// sharers is the number of entries that are uploaded at once.
 	sharers = 8
 )
@@ -38,14 +40,18 @@ type sharer struct {
 	noReads, noWrites time.Time
 	budget            budget
 	offered           map[cas.Digest]bool
-	pending, uploaded int
-	idle              chan struct{} // closed when pending falls to zero
+	batches           map[cas.Digest]*batch // the latest of each key
+	pending, uploaded int                   // entries
+	staging           int                   // those pending entries that are in no batch yet
+	idle              chan struct{}         // closed when pending falls to zero
+	hurry             chan struct{}         // closed to have the waiting batches written now
 }
 
 func newSharer(ctx context.Context, s remote.Settings, server *transport.Server, d *depot.Depot, store *cas.Store) *sharer {
 	return &sharer{
 		ctx: ctx, settings: s, server: server, depot: d, store: store, scout: newScout(ctx, d, s.Timeout),
 		turns: make(chan struct{}, sharers), offered: map[cas.Digest]bool{},
+		batches: map[cas.Digest]*batch{}, hurry: make(chan struct{}),
 	}
 }
 
@@ -54,8 +60,12 @@ func (s *sharer) complain(err error, activities ...*time.Time) {
 	if s.trouble == nil && s.ctx.Err() == nil {
 		s.trouble = err
 	}
+	pause := rest
+	if transport.IsBusy(err) {
+		pause = busyRest
+	}
 	for _, until := range activities {
-		*until = time.Now().Add(rest)
+		*until = time.Now().Add(pause)
 	}
 }
 
@@ -84,6 +94,8 @@ func (s *sharer) await(limit, saves time.Duration, request func(context.Context)
 	late := err != nil && (ctx.Err() != nil || errors.Is(err, context.DeadlineExceeded))
 	switch code := errcode.Of(err); {
 	case err == nil || code == errcode.NotFound: // outputs may have been evicted
+	case transport.IsBusy(err): // the budget decides, and uploads have time to wait
+		s.complain(err)
 	case late && time.Since(s.server.Answered()) >= s.settings.Timeout:
 		s.complain(fmt.Errorf("no answer within %v, so the build went on without it", limit.Round(time.Millisecond)), &s.noReads, &s.noWrites)
 	case late: // it is alive, so the budget decides
@@ -124,68 +136,21 @@ func (s *sharer) adopt(c remote.Candidate) error {
 	return err
 }
 
-func (s *sharer) offer(d cas.Digest) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.offered[d] || s.settings.ReadOnly {
-		return
-	}
-	s.offered[d] = true
-	if s.pending++; s.pending == 1 {
-		s.idle = make(chan struct{})
-	}
-	go func() {
-		s.turns <- struct{}{}
-		uploaded, err := s.share(d)
-		<-s.turns
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		switch code := errcode.Of(err); {
-		case uploaded:
-			s.uploaded++
-		case err == nil || errors.Is(err, depot.ErrLost): // as after a gc
-		case errors.Is(err, errResting):
-			delete(s.offered, d)
-		case code == remote.Unavailable || code == remote.Denied:
-			s.complain(err, &s.noWrites)
-		default:
-			s.complain(err)
-		}
-		if s.pending--; s.pending == 0 {
-			close(s.idle)
-		}
-	}()
-}
-
-func (s *sharer) share(d cas.Digest) (bool, error) {
-	s.mu.Lock()
-	resting := time.Now().Before(s.noWrites)
-	s.mu.Unlock()
-	if resting {
-		return false, errResting
-	}
-	data, _ := s.store.ReadAll(d)
-	e := entry.Decode(data)
-	if e == nil { // as after a gc
-		return false, nil
-	}
-	uploaded, err := s.depot.Share(s.ctx, e)
-	if uploaded {
-		s.scout.noteUpload(cas.Digest(e.Key))
-	}
-	return uploaded, err
-}
-
 // flush waits for the uploads while the remote keeps answering.
 func (s *sharer) flush() (uploaded int, trouble error) {
 	began := time.Now()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for s.pending > 0 && s.ctx.Err() == nil && time.Now().After(s.noWrites) {
+		if s.staging == 0 {
+			close(s.hurry)
+			s.hurry = make(chan struct{})
+		}
 		// A remote that has answered before gets longer: a chunk takes its time on a slow link.
+		// One that has only ever been busy gets that time once.
 		heard, patience := began, s.settings.Timeout
 		if answered := s.server.Answered(); !answered.IsZero() {
-			if patience *= 5; answered.After(began) {
+			if patience *= 5; answered.After(began) && s.server.Served() {
 				heard = answered
 			}
 		}
@@ -198,7 +163,7 @@ func (s *sharer) flush() (uploaded int, trouble error) {
 		s.mu.Unlock()
 		select {
 		case <-idle:
-		case <-time.After(20 * time.Millisecond):
+		case <-time.After(5 * time.Millisecond):
 		}
 		s.mu.Lock()
 	}

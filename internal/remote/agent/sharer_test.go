@@ -3,6 +3,7 @@ package agent
 import (
 	"net/http"
 	"os"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -25,6 +26,50 @@ func newMachine(t *testing.T, url string) *sharer {
 	}
 	t.Cleanup(a.sharer.scout.wait)
 	return a.sharer
+}
+
+func TestARunWritesEachFileOnceAndOutlastsABusyServer(t *testing.T) {
+	server := remotetest.StartStrict()
+	defer server.Close()
+	var refused atomic.Int32
+	var written sync.Map
+	front := remotetest.Front(server.URL, func(w http.ResponseWriter, r *http.Request) bool {
+		if r.Method != http.MethodPut {
+			return true
+		}
+		if refused.Add(1) <= 4 {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return false
+		}
+		if _, again := written.LoadOrStore(r.URL.Path, true); again {
+			t.Errorf("%s was written twice", r.URL.Path)
+		}
+		return true
+	})
+	defer front.Close()
+
+	// The entries share a key and an output, and the output's chunks are alike.
+	const entries, size = 5, 4000 << 10
+	s, key := newMachine(t, front.URL), entry.Key{1}
+	output, _ := s.store.Put(make([]byte, size))
+	var stored []cas.Digest
+	for i := range int64(entries) {
+		e := entry.Entry{
+			Key: key, Inputs: []entry.Input{{Path: "/a.h", Answer: entry.Answer{Size: i}}},
+			Outputs: []entry.Output{{Path: "/a", Mode: 0o100644, Size: size, Digest: output}},
+		}
+		d, _ := s.store.Put(e.Encode())
+		stored = append(stored, d)
+	}
+	for _, d := range stored {
+		s.offer(d)
+	}
+	if uploaded, err := s.flush(); uploaded != entries || err != nil {
+		t.Fatalf("uploaded %d entries: %v", uploaded, err)
+	}
+	if listed := newMachine(t, front.URL).lookUp(cas.Digest(key)); len(listed) != entries {
+		t.Errorf("the key has %d entries", len(listed))
+	}
 }
 
 func TestABuildThatFollowsATrailDoesNotWaitForTheRemote(t *testing.T) {

@@ -63,6 +63,8 @@ type Depot struct {
 	// spoilt holds the objects whose remote copy failed its checks, and which
 	// an upload must therefore replace.
 	spoilt sync.Map
+	// writes holds a *lastWrite for each object and chunk that has been uploaded.
+	writes sync.Map
 }
 
 // New returns the depot on a server.

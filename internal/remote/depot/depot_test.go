@@ -51,6 +51,30 @@ func (d *Depot) add(data []byte) remote.Object {
 	return remote.Object{Digest: must(d.store.Put(data)), Size: int64(len(data))}
 }
 
+func TestAnEvictedOutputIsUploadedAgain(t *testing.T) {
+	url, files := startNginx(t)
+	e := &entry.Entry{Key: entry.Key{1}}
+	share := func() bool {
+		d := machine(t, url)
+		e.Outputs = nil
+		for _, size := range []int{10, chunkSize + 5} {
+			o := d.add(noise(size))
+			e.Outputs = append(e.Outputs, entry.Output{Path: "/a", Mode: 0o100644, Size: o.Size, Digest: o.Digest})
+		}
+		return must(d.Share(t.Context(), e))
+	}
+	if !share() || share() {
+		t.Fatal("the entry was not sent exactly once")
+	}
+	listed := must(machine(t, url).Entries(t.Context(), cas.Digest(e.Key)))[0]
+	for _, evicted := range []string{recordPath(objectName(e.Outputs[0].Digest)), chunkPath(listed.Chunks[e.Outputs[1].Digest][1])} {
+		must(0, os.Remove(filepath.Join(files, evicted)))
+		if sent, err := share(), machine(t, url).Adopt(t.Context(), listed, e); !sent || err != nil {
+			t.Errorf("without %s: sent is %v, and a reader gets %v", evicted, sent, err)
+		}
+	}
+}
+
 func TestEveryServerHoldsObjectsOfEverySize(t *testing.T) {
 	nginx, _ := startNginx(t)
 	s3, strict := remotetest.StartS3(), remotetest.StartStrict()

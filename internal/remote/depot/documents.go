@@ -23,14 +23,22 @@ func (d *Depot) Write(ctx context.Context, name string, data []byte, c transport
 }
 
 // CheckConditions makes two writes that must be refused. A server without
-// conditional writes gives no sign of it other than accepting them.
+// conditional writes gives no sign of it other than accepting them. Each write has
+// a lasting document of its own, as R2 takes one write a second to a key.
 func (d *Depot) CheckConditions(ctx context.Context) error {
-	const name = "probe"
-	if err := d.Write(ctx, name, []byte(name), transport.Condition{}); err != nil {
-		return err
-	}
-	for _, c := range []transport.Condition{{Absent: true}, {Version: `"00000000000000000000000000000000"`}} {
-		if err := d.Write(ctx, name, []byte(name), c); err == nil || errcode.Of(err) == remote.Denied {
+	for name, c := range map[string]transport.Condition{"probe": {Absent: true}, "probe version": {Version: `"00000000000000000000000000000000"`}} {
+		present, err := d.server.Has(ctx, recordPath("document "+name))
+		if err == nil && !present {
+			err = d.Write(ctx, name, []byte(name), transport.Condition{})
+		}
+		if err != nil {
+			return err
+		}
+		err = d.Write(ctx, name, []byte(name), c)
+		if errcode.Of(err) == remote.Denied { // either the condition, or any write
+			err = d.Write(ctx, name, []byte(name), transport.Condition{})
+		}
+		if err == nil {
 			return errcode.New(remote.Unconditional, "it has no conditional writes")
 		} else if errcode.Of(err) != remote.Moved {
 			return err

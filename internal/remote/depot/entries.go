@@ -81,41 +81,92 @@ func (d *Depot) Adopt(ctx context.Context, c remote.Candidate, e *entry.Entry) e
 	return batch.Commit()
 }
 
-// Share uploads an entry with its stored outputs, and reports whether the remote
-// lacked it. Of two machines that add to one key at once, one may lose its
-// entry, which costs a miss.
-func (d *Depot) Share(ctx context.Context, e *entry.Entry) (bool, error) {
+// Stage uploads those of an entry's stored outputs that the remote lacks. It
+// returns the candidate to give to List, or nil if the remote lists that already,
+// and reports whether it has uploaded anything.
+func (d *Depot) Stage(ctx context.Context, e *entry.Entry) (unlisted *remote.Candidate, sent bool, err error) {
 	data := e.Encode()
 	if len(data) > maxEntry {
-		return false, nil
+		return nil, false, nil
 	}
-	key := cas.Digest(e.Key)
-	others, err := d.Entries(ctx, key)
+	listed, err := d.Entries(ctx, cas.Digest(e.Key))
 	if err != nil && errcode.Of(err) != errcode.Damaged {
-		return false, err
+		return nil, false, err
 	}
-	if slices.ContainsFunc(others, func(c remote.Candidate) bool { return bytes.Equal(c.Entry, data) }) {
-		return false, nil
-	}
-	if err := d.checkSecrets(data); err != nil {
-		return false, err
-	}
-	layouts, _, err := d.send(ctx, outputs(e), transport.Uploads/2)
-	if err != nil {
-		return false, err
-	}
-	payload := appendCandidate(nil, remote.Candidate{Entry: data, Chunks: layouts})
-	// An entry for the same inputs would never be chosen again.
-	others = slices.DeleteFunc(others, func(c remote.Candidate) bool {
-		old := entry.Decode(c.Entry)
-		return old != nil && slices.Equal(old.Inputs, e.Inputs) && slices.Equal(old.Conditions, e.Conditions)
-	})
-	for _, c := range others[:min(len(others), entry.MaxEntries-1)] {
-		if longer := appendCandidate(payload, c); len(longer) <= shelfSize {
-			payload = longer
+	same := slices.IndexFunc(listed, func(c remote.Candidate) bool { return bytes.Equal(c.Entry, data) })
+	if same >= 0 {
+		// Every look-up keeps the entry fresh, so a server evicts its outputs first.
+		if err := d.checkOutputs(ctx, e, listed[same]); errcode.Of(err) != errcode.NotFound {
+			return nil, false, err
 		}
 	}
-	needs := slices.Concat(slices.Collect(maps.Values(layouts))...)
-	err = d.write(ctx, entriesName(key), payload, needs, transport.Condition{})
-	return err == nil, err
+	if err := d.checkSecrets(data); err != nil {
+		return nil, false, err
+	}
+	layouts, traffic, err := d.send(ctx, outputs(e), transport.Uploads/2)
+	if err != nil {
+		return nil, false, err
+	}
+	if same < 0 || !maps.EqualFunc(layouts, listed[same].Chunks, slices.Equal) {
+		unlisted = &remote.Candidate{Entry: data, Chunks: layouts}
+	}
+	return unlisted, traffic.Objects > 0, nil
+}
+
+// checkOutputs fails with errcode.NotFound if Adopt would miss a file of c, whose entry is e.
+func (d *Depot) checkOutputs(ctx context.Context, e *entry.Entry, c remote.Candidate) error {
+	var paths []string
+	for _, o := range outputs(e) {
+		if _, spoilt := d.spoilt.Load(o.Digest); spoilt {
+			return errcode.New(errcode.NotFound, "it lacks a sound copy of the object %s", o.Digest)
+		}
+		if chunks := c.Chunks[o.Digest]; len(chunks) > 0 {
+			paths = append(paths, chunkPaths(chunks)...)
+		} else {
+			paths = append(paths, recordPath(objectName(o.Digest)))
+		}
+	}
+	return d.checkPresent(ctx, paths)
+}
+
+// List adds staged candidates, the oldest first, to a key's entries in one write.
+// Of two machines that add to one key at once, one may lose its entries, which
+// costs a miss.
+func (d *Depot) List(ctx context.Context, key cas.Digest, staged []remote.Candidate) error {
+	all, err := d.Entries(ctx, key)
+	if err != nil && errcode.Of(err) != errcode.Damaged {
+		return err
+	}
+	for _, c := range staged {
+		all = slices.Insert(all, 0, c)
+	}
+	var payload []byte
+	var needs []remote.Chunk
+	var kept []*entry.Entry
+	for i, c := range all {
+		// An older entry for the same inputs would never be chosen again.
+		e := entry.Decode(c.Entry)
+		if e != nil && slices.ContainsFunc(kept, func(newer *entry.Entry) bool {
+			return newer != nil && slices.Equal(newer.Inputs, e.Inputs) && slices.Equal(newer.Conditions, e.Conditions)
+		}) {
+			continue
+		}
+		longer := appendCandidate(payload, c)
+		if i > 0 && len(longer) > shelfSize || len(kept) == entry.MaxEntries {
+			continue
+		}
+		if payload, kept = longer, append(kept, e); i < len(staged) {
+			needs = append(needs, slices.Concat(slices.Collect(maps.Values(c.Chunks))...)...)
+		}
+	}
+	return d.write(ctx, entriesName(key), payload, needs, transport.Condition{})
+}
+
+// Share stages and lists a single entry, and reports whether the remote lacked any of it.
+func (d *Depot) Share(ctx context.Context, e *entry.Entry) (bool, error) {
+	c, sent, err := d.Stage(ctx, e)
+	if c == nil {
+		return sent, err
+	}
+	return true, d.List(ctx, cas.Digest(e.Key), []remote.Candidate{*c})
 }

@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"sync"
+	"time"
 
 	"github.com/zeebo/blake3"
 	"golang.org/x/sync/errgroup"
@@ -81,22 +82,61 @@ func (d *Depot) find(ctx context.Context, o remote.Object) (chunks []remote.Chun
 		return nil, false, nil
 	}
 	if err == nil {
-		g, ctx := errgroup.WithContext(ctx)
-		g.SetLimit(window)
-		for _, c := range found.chunks {
-			g.Go(func() error {
-				if has, err := d.server.Has(ctx, chunkPath(c)); has || err != nil {
-					return err
-				}
-				return errcode.New(errcode.NotFound, "%s is gone", chunkPath(c))
-			})
-		}
-		err = g.Wait()
+		err = d.checkPresent(ctx, chunkPaths(found.chunks))
 	}
 	if code := errcode.Of(err); code == errcode.NotFound || code == errcode.Damaged {
 		return nil, false, nil
 	}
 	return found.chunks, err == nil, err
+}
+
+func chunkPaths(chunks []remote.Chunk) (paths []string) {
+	for _, c := range chunks {
+		paths = append(paths, chunkPath(c))
+	}
+	return paths
+}
+
+// checkPresent fails with errcode.NotFound if the remote lacks one of the files.
+// A server that evicts the least recently used files counts this as a use.
+func (d *Depot) checkPresent(ctx context.Context, paths []string) error {
+	g, ctx := errgroup.WithContext(ctx)
+	g.SetLimit(window)
+	for _, path := range paths {
+		g.Go(func() error {
+			if has, err := d.server.Has(ctx, path); has || err != nil {
+				return err
+			}
+			return errcode.New(errcode.NotFound, "%s is gone", path)
+		})
+	}
+	return g.Wait()
+}
+
+// writeMemory is how long a written file is taken to be there. Later, a long run
+// may have to replace it after an eviction.
+const writeMemory = 10 * time.Minute
+
+type lastWrite struct {
+	sync.Mutex
+	at time.Time
+}
+
+// once calls write, unless that has just succeeded for this name. Outputs share
+// objects and objects share chunks, but R2 takes one write a second to a key.
+func (d *Depot) once(name string, write func() error) error {
+	value, _ := d.writes.LoadOrStore(name, &lastWrite{})
+	last := value.(*lastWrite)
+	last.Lock()
+	defer last.Unlock()
+	if time.Since(last.at) < writeMemory {
+		return nil
+	}
+	err := write()
+	if err == nil {
+		last.at = time.Now()
+	}
+	return err
 }
 
 func (d *Depot) upload(ctx context.Context, o remote.Object) (chunks []remote.Chunk, err error) {
@@ -116,7 +156,8 @@ func (d *Depot) upload(ctx context.Context, o remote.Object) (chunks []remote.Ch
 		}
 		payload = append(payload, content...)
 	}
-	if err = d.write(ctx, objectName(o.Digest), payload, chunks, transport.Condition{}); err == nil {
+	name := objectName(o.Digest)
+	if err = d.once(name, func() error { return d.write(ctx, name, payload, chunks, transport.Condition{}) }); err == nil {
 		d.spoilt.Delete(o.Digest)
 	}
 	return chunks, err
@@ -147,7 +188,10 @@ func (d *Depot) uploadChunks(ctx context.Context, o remote.Object) ([]remote.Chu
 		if err == nil {
 			packed := d.encoder.EncodeAll(raw, make([]byte, 0, len(raw)/3))
 			chunks[i] = remote.Chunk{SHA256: sha256.Sum256(packed), Size: int64(len(packed))}
-			g.Go(func() error { return d.server.Put(running, chunkPath(chunks[i]), packed, transport.Condition{}) })
+			path := chunkPath(chunks[i])
+			g.Go(func() error {
+				return d.once(path, func() error { return d.server.Put(running, path, packed, transport.Condition{}) })
+			})
 		}
 	}
 	if err = errors.Join(err, g.Wait(), ctx.Err()); err == nil && cas.Digest(hasher.Sum(nil)) != o.Digest {

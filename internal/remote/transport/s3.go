@@ -25,6 +25,7 @@ import (
 
 type s3 struct {
 	client         *minio.Core
+	credentials    *credentials.Credentials
 	bucket, prefix string
 }
 
@@ -37,14 +38,15 @@ func newS3(u *url.URL, s remote.Settings, pool http.RoundTripper) (*s3, error) {
 	if err := s3utils.CheckValidBucketName(u.Host); err != nil {
 		return nil, errcode.New(config.Invalid, "%w; write s3://BUCKET/PREFIX?endpoint=https://HOST", err)
 	}
+	found := findCredentials(s, pool)
 	client, err := minio.NewCore(endpoint.Host, &minio.Options{
-		Creds: findCredentials(s, pool), Secure: endpoint.Scheme == "https", Transport: pool, MaxRetries: 1,
+		Creds: found, Secure: endpoint.Scheme == "https", Transport: pool, MaxRetries: 1,
 		Region: cmp.Or(u.Query().Get("region"), os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION")),
 	})
 	if err != nil {
 		return nil, errcode.New(config.Invalid, "%w", err)
 	}
-	return &s3{client, u.Host, strings.Trim(u.Path, "/")}, nil
+	return &s3{client, found, u.Host, strings.Trim(u.Path, "/")}, nil
 }
 
 // findCredentials follows the usual chain: variables, files, then the role of
@@ -96,7 +98,15 @@ func (b *s3) get(ctx context.Context, name string) (io.ReadCloser, string, error
 
 func (b *s3) head(ctx context.Context, name string) error {
 	_, err := b.client.StatObject(ctx, b.bucket, path.Join(b.prefix, name), minio.StatObjectOptions{})
-	return b.explain(http.MethodHead, err)
+	if status := minio.ToErrorResponse(err).StatusCode; status != http.StatusBadRequest && status != http.StatusForbidden {
+		return b.explain(http.MethodHead, err)
+	}
+	// The reason for a refusal is in its body, and an answer to HEAD has none.
+	body, _, err := b.get(ctx, name)
+	if err != nil {
+		return err
+	}
+	return body.Close()
 }
 
 func (b *s3) put(ctx context.Context, name string, data []byte, c Condition) error {
@@ -124,6 +134,32 @@ func (b *s3) explain(method string, err error) error {
 		return failure(method, http.StatusPreconditionFailed)
 	case response.StatusCode == http.StatusMovedPermanently || response.Code == "AuthorizationHeaderMalformed":
 		return errcode.New(remote.Denied, "the bucket is in another region; add ?region=NAME to the URL")
+	case response.Code == "ExpiredToken" || response.Code == "TokenRefreshRequired":
+		b.credentials.Expire() // a file or a role may have newer ones by the next request
+		return errcode.New(remote.Denied, "the session token has expired; renew the credentials, such as AWS_SESSION_TOKEN")
+	case response.Code == minio.AccessDenied:
+		return b.accessDenied(method)
+	case refusals[response.Code] != "":
+		return errcode.New(remote.Denied, "%s", refusals[response.Code])
 	}
 	return failure(method, response.StatusCode)
+}
+
+// refusals explains those of S3's error codes that no second attempt can mend.
+var refusals = map[string]string{
+	"InvalidToken":          "the session token is not valid; renew the credentials, such as AWS_SESSION_TOKEN",
+	"InvalidAccessKeyId":    "it does not know the access key; check the credentials",
+	"SignatureDoesNotMatch": "the secret does not fit the access key; check the credentials",
+	"RequestTimeTooSkewed":  "this machine's clock differs too much from the server's; set the clock",
+}
+
+func (b *s3) accessDenied(method string) error {
+	advice := "the credentials need s3:GetObject, and s3:ListBucket on the bucket, without which every miss is refused"
+	if method == http.MethodPut {
+		advice = "the credentials need s3:PutObject, or set VRIFT_REMOTE_READ_ONLY=1"
+	}
+	if value, _ := b.client.GetCreds(); value.AccessKeyID == "" {
+		advice = "no credentials were found, and " + strings.Replace(advice, "the credentials need", "the public needs", 1)
+	}
+	return errcode.New(remote.Denied, "it answers %s with 403 Forbidden; %s", method, advice)
 }

@@ -3,7 +3,6 @@ package transport
 
 import (
 	"context"
-	"errors"
 	"io"
 	"net"
 	"net/http"
@@ -45,6 +44,7 @@ type Server struct {
 	limit                  time.Duration // for one request
 	records, blobs, writes chan struct{}
 	answered               atomic.Pointer[time.Time]
+	served                 atomic.Bool
 }
 
 // Open prepares the use of a remote, without contacting it.
@@ -71,8 +71,11 @@ func Open(s remote.Settings) (*Server, error) {
 	return server, err
 }
 
-// Answered returns when a request last got a proper answer, or zero.
+// Answered returns when a request last got a proper answer or was told to wait, or zero.
 func (s *Server) Answered() time.Time { return *s.answered.Load() }
+
+// Served reports whether any request has got a proper answer.
+func (s *Server) Served() bool { return s.served.Load() }
 
 // Secrets returns the credentials that are long enough to be recognized.
 func (s *Server) Secrets() []string {
@@ -124,51 +127,13 @@ func (s *Server) Put(ctx context.Context, name string, data []byte, c Condition)
 	return errcode.New(remote.Denied, "it answers an upload with 404; check the path in its URL")
 }
 
-const attempts = 3
-
-// try repeats a request that failed in a way that may pass. One that timed out
-// has had its share of time.
-func (s *Server) try(ctx context.Context, slots chan struct{}, tries int, request func(context.Context) error) error {
-	select {
-	case slots <- struct{}{}:
-		defer func() { <-slots }()
-	case <-ctx.Done():
-		return errcode.New(remote.Unavailable, "%w", ctx.Err())
-	}
-	ctx, cancel := context.WithTimeout(ctx, s.limit)
-	defer cancel()
-	for pause := 25 * time.Millisecond; ; pause *= 4 {
-		err := request(ctx)
-		if code := errcode.Of(err); err == nil || code != errcode.Internal && code != remote.Unavailable {
-			s.answered.Store(new(time.Now()))
-			return err
-		}
-		if tries--; tries > 0 {
-			select {
-			case <-time.After(pause):
-				continue
-			case <-ctx.Done():
-			}
-		}
-		if errors.Is(err, context.DeadlineExceeded) {
-			return errcode.New(remote.Unavailable, "%w", ErrTimeout)
-		}
-		// The URL adds nothing, and that of a redirect may be signed.
-		if failed, ok := errors.AsType[*url.Error](err); ok {
-			err = failed.Err
-		}
-		return errcode.New(remote.Unavailable, "%w", err)
-	}
-}
-
-// ErrTimeout marks a request that ran out of time.
-var ErrTimeout = errors.New("no answer in time")
-
 // failure explains a status. It uses none of the server's own words, which
 // could repeat credentials or steer the terminal.
 func failure(method string, status int) error {
 	code, advice := remote.Unavailable, ""
 	switch status {
+	case http.StatusServiceUnavailable, http.StatusTooManyRequests:
+		return &busyError{method: method, status: status}
 	case http.StatusNotFound:
 		code = errcode.NotFound
 	case http.StatusPreconditionFailed:

@@ -59,7 +59,7 @@ func TestAPassingFailureIsRetried(t *testing.T) {
 	var requests atomic.Int32
 	s := open(t, serve(t, func(w http.ResponseWriter, _ *http.Request) {
 		if requests.Add(1) != 2 {
-			http.Error(w, "echo of "+remotetest.Token, http.StatusServiceUnavailable)
+			http.Error(w, "echo of "+remotetest.Token, http.StatusBadGateway)
 		}
 	}))
 	if err := s.Put(t.Context(), "file", []byte("x"), Condition{}); err != nil {

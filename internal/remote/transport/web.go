@@ -6,7 +6,11 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"strconv"
+	"strings"
+	"time"
 
+	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/remote"
 )
 
@@ -63,7 +67,15 @@ func (w *web) do(ctx context.Context, method, name string, data []byte, c Condit
 		return response, err
 	}
 	discard(response)
-	return nil, failure(method, response.StatusCode)
+	if response.StatusCode == http.StatusUnauthorized && strings.Contains(response.Header.Get("WWW-Authenticate"), "invalid_token") {
+		return nil, errcode.New(remote.Denied, "it answers %s with 401, as the token has expired or is not valid; renew VRIFT_REMOTE_TOKEN", method)
+	}
+	err = failure(method, response.StatusCode)
+	if busy, ok := errors.AsType[*busyError](err); ok {
+		seconds, _ := strconv.ParseUint(response.Header.Get("Retry-After"), 10, 16)
+		busy.retryAfter = time.Duration(seconds) * time.Second
+	}
+	return nil, err
 }
 
 // discard reads a short body to its end, so that the connection is used again.
