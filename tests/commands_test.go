@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
+	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/tests/internal/sandbox"
 )
@@ -28,6 +29,10 @@ func condition(name string) (bool, error) {
 	}
 	if name == "mounts" {
 		return exec.Command("unshare", "-rm", "mount", "-t", "tmpfs", "none", os.TempDir()).Run() == nil, nil
+	}
+	if name == "landlock" {
+		version, _, errno := unix.Syscall(unix.SYS_LANDLOCK_CREATE_RULESET, 0, 0, unix.LANDLOCK_CREATE_RULESET_VERSION)
+		return errno == 0 && version > 0, nil
 	}
 	if name == "long" {
 		return os.Getenv("VRIFT_TEST_LONG") != "", nil

@@ -1,5 +1,6 @@
 // The start of a run: the first process takes on the state of `vrift run`,
-// installs the safety net, and hands its listener to the supervisor.
+// installs the safety net, and hands its listener to the supervisor. In a nested
+// run it is under the net already, and only changes supervisors.
 #include "trampoline.h"
 
 #include <linux/filter.h>
@@ -35,7 +36,7 @@ static long install_filter(void) {
     return listener;
 }
 
-static void answer(int socket, long listener) {
+static void answer(int socket, long listener, bool attach) {
     char error = (char)(listener < 0 ? -listener : 0);
     union {
         struct cmsghdr header;
@@ -47,7 +48,7 @@ static void answer(int socket, long listener) {
         .msg_iov = &(struct iovec){&error, 1},
         .msg_iovlen = 1,
         .msg_control = &rights,
-        .msg_controllen = listener < 0 ? 0 : sizeof rights,
+        .msg_controllen = attach ? sizeof rights : 0,
     };
     vr_sys(SYS_sendmsg, socket, &message, MSG_NOSIGNAL);
 }
@@ -58,13 +59,18 @@ void vr_launch(const char *socket_number) {
         socket = 10 * socket + *socket_number++ - '0';
     }
     receive(socket, &orders.head, sizeof orders.head);
-    receive(socket, orders.filter, orders.head.filter_size % sizeof orders.filter);
-    long listener = install_filter();
-    answer(socket, listener);
+    bool nested = orders.head.filter_size == 0;
+    if (!nested) {
+        receive(socket, orders.filter, orders.head.filter_size % sizeof orders.filter);
+    }
+    long listener = nested ? vr_ask(VR_ASK_JOIN, 0, 0) : install_filter();
+    answer(socket, listener, !nested && listener >= 0);
     if (listener < 0) {
         vr_end_like(W_EXITCODE(1, 0));
     }
-    vr_sys(SYS_close, listener);
+    if (!nested) {
+        vr_sys(SYS_close, listener);
+    }
     vr_sys(SYS_close, socket);
     vr_sys(SYS_umask, orders.head.umask);
     for (int signal = 1; signal <= 64; signal++) {

@@ -51,7 +51,8 @@ type Event struct {
 	Done    bool
 
 	// With Done, one of these tells how the run went.
-	Failure     string // it could not start
+	Refusal     string // it could not start
+	Failure     string // it cannot be trusted
 	Unsupported string // the kernel has no safety net to offer
 	Status      int    // as from wait(2)
 	Summary     runlog.Summary

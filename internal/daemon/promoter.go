@@ -7,6 +7,7 @@ import (
 	"log"
 	"maps"
 	"os"
+	"path/filepath"
 	"runtime/debug"
 	"slices"
 	"sync"
@@ -123,6 +124,10 @@ func (p *promoter) promote(m message) (volume.Promotion, error) {
 	// is being deleted must not get new files.
 	if _, err := os.Stat(volume.HotCacheOf(m.root)); err != nil {
 		return volume.Promotion{}, nil
+	}
+	// The sender may be more confined than the daemon, so it gets no store made for it.
+	if _, err := os.Stat(filepath.Join(m.store, "VERSION")); err != nil {
+		return volume.Promotion{}, err
 	}
 	v := p.open[m.root]
 	if v != nil && (!v.Current() || v.Store().Root() != m.store) {

@@ -76,7 +76,23 @@ func StartDaemon() error {
 	return err
 }
 
-// StartSupervisor has the supervisor start another, for a run within the run,
-// and returns its control socket. The kernel allows a process only one safety
-// net, so the inner command must not descend from this one.
-func StartSupervisor() (int, error) { return ask(resolve.AskEscape, nil) }
+// Root returns the real path of the run's workspace, or "" outside a run.
+func Root() string { return root() }
+
+// MayNest returns EPERM if this process has become another user or changed its
+// root since the run began, and EINVAL if the run's release cannot nest runs.
+func MayNest() error {
+	_, err := Nest(0)
+	return err
+}
+
+// Nest makes this process the supervisor of a run within the run, and returns
+// the socket on which that run's trapped calls arrive.
+func Nest(version uint32) (int, error) {
+	fd := resolve.RequestFD
+	n, _, errno := unix.Syscall6(unix.SYS_READLINKAT, uintptr(fd), resolve.AskNest, uintptr(version), 0, 0, 0)
+	if errno != 0 {
+		return -1, errno
+	}
+	return int(n), nil
+}

@@ -40,6 +40,8 @@ const (
 	AskLeave    = C.VR_ASK_LEAVE
 	AskReturn   = C.VR_ASK_RETURN
 	AskDaemon   = C.VR_ASK_DAEMON
+	AskNest     = C.VR_ASK_NEST
+	AskJoin     = C.VR_ASK_JOIN
 	AskEscape   = C.VR_ASK_ESCAPE
 	AskTrail    = C.VR_ASK_TRAIL
 	AskBlind    = C.VR_ASK_BLIND

@@ -29,9 +29,11 @@ enum vr_request {
     VR_ASK_LEAVE,    // () shows the calling process the real disk
     VR_ASK_RETURN,   // () undoes that
     VR_ASK_DAEMON,   // () starts the daemon, outside the run
-    VR_ASK_ESCAPE,   // () returns a socket that starts another supervisor, outside the run
+    VR_ASK_ESCAPE,   // () fails with EPERM, which makes a nested run of 0.2 part of this one
     VR_ASK_TRAIL,    // () returns a descriptor of the recording's struct vr_trail
     VR_ASK_BLIND,    // () a file changed while it was being opened, and that could not be noted
+    VR_ASK_NEST,     // (the net's version) returns a relay's socket; with 0, only checks the caller
+    VR_ASK_JOIN,     // () passes the caller's trapped calls to its parent's relay from now on
 };
 
 // An execve with this fourth argument fails with VR_EREROUTE if the program
@@ -44,7 +46,7 @@ enum vr_request {
 // A run's first process is the trampoline with these arguments: VR_LAUNCH_NAME,
 // the number of a socket, and then the same as above. It reads this from the
 // socket, then the filter, and answers with a byte: an errno value, or 0 with
-// the filter's listener attached.
+// the filter's listener attached. Given no filter, it asks VR_ASK_JOIN instead.
 #define VR_LAUNCH_NAME "vrift-launch"
 struct vr_launch {
     uint64_t blocked, ignored; // signal sets

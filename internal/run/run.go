@@ -48,39 +48,53 @@ func Run(o Options) (Outcome, error) {
 	if os.Getenv("VRIFT_ENABLED") == "0" {
 		return execute(o, os.Environ())
 	}
-	// The supervisor starts up while the workspace is looked up.
-	start := startSupervisor
 	if inside.Run() {
-		start = inside.StartSupervisor
+		return nested(o)
 	}
-	socket, err := start()
-	if errors.Is(err, unix.EPERM) && inside.Run() {
-		return execute(o, os.Environ()) // as part of the outer run
-	} else if err != nil {
+	outcome, err := supervised(o)
+	var lack unsupported
+	if !errors.As(err, &lack) {
+		return outcome, err
+	}
+	if os.Getenv(warnedVariable) == "" {
+		o.Tell("warning: " + lack.Error() + ", so this runs on real paths and nothing is cached; see `vrift doctor`")
+	}
+	return execute(o, append(os.Environ(), warnedVariable+"=1"))
+}
+
+// unsupported says why there can be no safety net.
+type unsupported struct{ error }
+
+// refused is the failure of a supervisor that has not started the command.
+type refused struct{ error }
+
+// supervised runs the command under a supervisor of its own. Even with an
+// error, the outcome names the workspace, if one was found.
+func supervised(o Options) (Outcome, error) {
+	socket, err := startSupervisor() // it starts up while the workspace is looked up
+	if err != nil {
 		return Outcome{}, err
 	}
 	conn := control.New(socket)
 	defer conn.Close()
 	ws, spec, err := describe(o)
 	if err != nil {
-		return Outcome{}, err
+		return Outcome{Workspace: ws}, err
 	}
 	done, err := converse(conn, spec, o.Tell)
 	switch {
 	case err != nil:
-		return Outcome{}, err
+		return Outcome{Workspace: ws}, err
+	case done.Refusal != "":
+		return Outcome{Workspace: ws}, refused{errors.New(done.Refusal)}
 	case done.Failure != "":
-		return Outcome{}, errors.New(done.Failure)
-	case done.Unsupported == "":
-		if done.Leaving != 0 {
-			_, _ = unix.Wait4(done.Leaving, nil, 0, nil) // so that `time` counts the command's CPU time
-		}
-		return Outcome{ws, unix.WaitStatus(done.Status), done.Summary}, nil
+		return Outcome{Workspace: ws}, errors.New(done.Failure)
+	case done.Unsupported != "":
+		return Outcome{Workspace: ws}, unsupported{errors.New(done.Unsupported)}
+	case done.Leaving != 0:
+		_, _ = unix.Wait4(done.Leaving, nil, 0, nil) // so that `time` counts the command's CPU time
 	}
-	if os.Getenv(warnedVariable) == "" {
-		o.Tell("warning: " + done.Unsupported + ", so this runs on real paths and nothing is cached; see `vrift doctor`")
-	}
-	return execute(o, append(os.Environ(), warnedVariable+"=1"))
+	return Outcome{ws, unix.WaitStatus(done.Status), done.Summary}, nil
 }
 
 func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) {

@@ -8,6 +8,17 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// Source is where a supervisor gets trapped calls, and answers them. Listener
+// describes the methods.
+type Source interface {
+	Receive(n *Notification) error
+	Continue(id uint64)
+	Return(id uint64, value int64, errno unix.Errno)
+	Give(id uint64, fd, at int, closeOnExec bool) (int, error)
+	Waiting(id uint64) bool
+	Ended() bool
+}
+
 // Listener is the supervisor's end of a filter.
 type Listener int
 

@@ -9,7 +9,7 @@ import (
 const stallLimit = 5 * time.Millisecond
 
 type pool struct {
-	listener Listener
+	listener Source
 	handle   func(Notification)
 
 	idle     atomic.Int32
@@ -21,7 +21,7 @@ type pool struct {
 // each call to another thread would double its cost, so a handler that blocks
 // holds up its thread. It may be waiting for a lock whose holder is itself in a
 // trapped call, so when all are blocked, a spare thread takes over.
-func (l Listener) Serve(threads int, handle func(Notification)) {
+func Serve(l Source, threads int, handle func(Notification)) {
 	p := &pool{listener: l, handle: handle}
 	for range threads {
 		go p.work(false)

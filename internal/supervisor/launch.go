@@ -13,6 +13,7 @@ import (
 
 	"github.com/vrift/vrift/internal/control"
 	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/proccache/environ"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/seccomp"
@@ -99,12 +100,22 @@ func (s *session) launch(fds []int, dir string) error {
 		}
 		files[number] = uintptr(fds[i])
 	}
-	l := resolve.Launch(s.spec.Blocked, s.spec.Ignored, s.spec.Umask, Filter())
-	s.command, s.listener, err = start(s.parts.trampoline, command, env, files, s.spec.Group, l)
+	filter := Filter()
+	if s.netVersion = netVersion(filter); inside.Run() {
+		s.command, s.listener, err = s.startNested(command, env, files)
+		return err
+	}
+	l := resolve.Launch(s.spec.Blocked, s.spec.Ignored, s.spec.Umask, filter)
+	var listener seccomp.Listener
+	if s.command, listener, err = start(s.parts.trampoline, command, env, files, s.spec.Group, l); err == nil {
+		listener.Tune()
+		s.listener = listener
+	}
 	return err
 }
 
 // start runs the trampoline as a launcher, and returns its process and listener.
+// Without a filter in launch there is no listener, and the process joins a nested run.
 func start(trampoline string, command, env []string, files []uintptr, group int, launch []byte) (tracee.TID, seccomp.Listener, error) {
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
@@ -118,25 +129,22 @@ func start(trampoline string, command, env []string, files []uintptr, group int,
 	if err == nil {
 		pid, err = syscall.ForkExec(trampoline, args, attr)
 	}
-	if errors.Is(err, unix.EPERM) {
-		attr.Sys.Pgid = 0 // the front is within a run, and in a session of its own
-		pid, err = syscall.ForkExec(trampoline, args, attr)
-	}
 	if _ = unix.Close(pair[1]); err != nil {
 		return 0, 0, fmt.Errorf("start %s: %w", trampoline, err)
 	}
 	fds, errno, err := control.ReceiveRights(pair[0])
 	if err != nil {
 		return 0, 0, fmt.Errorf("%s did not answer: %w", trampoline, err)
-	} else if len(fds) == 0 {
+	} else if errno != 0 {
 		return 0, 0, unsupportedError{unix.Errno(errno)}
 	}
+	listener := append(fds, -1)[0]
 	// The process waits in its first request. Without its memory, nothing can be served.
 	// ESRCH only means that it has been killed, which the reaper will report.
 	var refusal unix.Errno
 	if errors.As(tracee.TID(pid).Read(0, make([]byte, 1)), &refusal) && refusal != unix.EFAULT && refusal != unix.ESRCH {
-		_, _ = unix.Kill(pid, unix.SIGKILL), unix.Close(fds[0])
+		_, _ = unix.Kill(pid, unix.SIGKILL), unix.Close(listener)
 		return 0, 0, unsupportedError{refusal}
 	}
-	return tracee.TID(pid), seccomp.Listener(fds[0]), nil
+	return tracee.TID(pid), seccomp.Listener(listener), nil
 }

@@ -25,6 +25,7 @@ type process struct {
 	name      string     // to give the process at that hello
 	left      bool       // sees the real disk, until its next exec
 	forChild  *recording // the recording that this trampoline's children belong to
+	hosts     *nest      // the nested run that it supervises
 	finishing func(*observe.Result)
 }
 
@@ -34,7 +35,8 @@ type inherited struct {
 	program   program // the promoted file that it executes
 	pending   string  // what a trampoline is to execute, if its arguments do not say
 	ownCreds  bool    // it has changed its ids
-	chrooted  bool
+	chrooted  bool    // it sees the real disk for good
+	nest      *nest   // the nested run that it belongs to
 	isCargo   bool
 }
 

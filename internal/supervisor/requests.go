@@ -5,7 +5,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/control"
 	"github.com/vrift/vrift/internal/daemon"
 	"github.com/vrift/vrift/internal/resolve"
 )
@@ -83,16 +82,11 @@ func (t *trap) ownRequest() (int64, error) {
 	case resolve.AskDaemon:
 		return t.later(func() (int64, error) { return 0, daemon.Ensure(t.s.spec.Home) })
 	case resolve.AskEscape:
-		if t.Creds().UID() != t.s.fs.Self().Creds().UID() || t.chrooted {
-			return 0, unix.EPERM // the inner command would run as another user, or elsewhere
-		}
-		return t.later(func() (int64, error) {
-			socket, err := control.StartSupervisor()
-			if err != nil {
-				return 0, err
-			}
-			return t.give(socket, true)
-		})
+		return 0, unix.EPERM
+	case resolve.AskNest:
+		return t.host()
+	case resolve.AskJoin:
+		return t.join()
 	}
 	return 0, unix.EINVAL
 }

@@ -15,6 +15,7 @@ import (
 	"os/signal"
 	"runtime"
 	"runtime/debug"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -23,6 +24,7 @@ import (
 
 	"github.com/vrift/vrift/internal/control"
 	"github.com/vrift/vrift/internal/daemon"
+	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache"
 	"github.com/vrift/vrift/internal/remote"
@@ -39,10 +41,11 @@ type session struct {
 	cache *proccache.Cache
 	parts parts
 
-	command   tracee.TID
-	listener  seccomp.Listener
-	processes processes
-	reaper    tracee.Reaper
+	command    tracee.TID
+	listener   seccomp.Source
+	netVersion uint32
+	processes  processes
+	reaper     tracee.Reaper
 
 	front      *control.Conn
 	sending    sync.Mutex
@@ -55,6 +58,7 @@ type session struct {
 // Main serves the front at the other end of standard input, and returns the
 // supervisor's own exit status.
 func Main() int {
+	inside.Leave()
 	// Descriptors that the front inherited and did not mark would keep its
 	// caller's pipes and locks for as long as the supervisor lives.
 	for _, fd := range self.Descriptors() {
@@ -78,7 +82,7 @@ func Main() int {
 	case errors.As(err, &command):
 		s.send(control.Event{Done: true, Note: err.Error(), Status: command.status << 8})
 	default:
-		s.send(control.Event{Done: true, Failure: err.Error()})
+		s.send(control.Event{Done: true, Refusal: err.Error()})
 	}
 	return 1
 }
@@ -87,6 +91,10 @@ func explain(errno unix.Errno) string {
 	switch errno {
 	case unix.EINVAL:
 		return "the kernel is older than Linux 5.19, or lacks seccomp user notification"
+	case unix.EPROTO:
+		return "the run around this one belongs to another release of vrift"
+	case unix.ESRCH:
+		return "/proc is missing, or shows another PID namespace"
 	case unix.EBUSY:
 		return "another program already supervises this one through seccomp"
 	}
@@ -106,6 +114,9 @@ func (s *session) start() error {
 	}
 	if err != nil || len(fds) != len(s.spec.Descriptors)+1 {
 		return fmt.Errorf("vrift and vriftd do not understand each other (%w); install both from one build", err)
+	}
+	if link, _ := os.Readlink("/proc/self"); link != strconv.Itoa(int(self)) {
+		return unsupportedError{unix.ESRCH}
 	}
 	if err := s.open(); err != nil {
 		return err
@@ -151,9 +162,8 @@ func (s *session) open() (err error) {
 
 func (s *session) run() {
 	s.send(control.Event{Started: int(s.command)})
-	s.listener.Tune()
 	// One thread keeps up with several busy cores.
-	s.listener.Serve(min(1+runtime.NumCPU()/8, 8), s.serve)
+	seccomp.Serve(s.listener, min(1+runtime.NumCPU()/8, 8), s.serve)
 	exited, reaped := make(chan int, 1), make(chan struct{}, 1)
 	var ended atomic.Bool
 	go s.reaper.Run(func(pid tracee.TID, status unix.WaitStatus) {

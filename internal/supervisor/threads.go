@@ -87,6 +87,9 @@ func (ps *processes) meet(tid tracee.TID) *process {
 			if p.inherited = parent.inherited; parent.forChild != nil {
 				p.recording = parent.forChild
 			}
+			if parent.hosts != nil {
+				parent.adopt(p)
+			}
 		})
 	}
 	return p

@@ -45,7 +45,10 @@ func (s *session) serve(n seccomp.Notification) {
 		return
 	}
 	var outside bool
-	if t.inherited, outside = t.process.state(); outside && !t.isRequest() && (t.chrooted || !call.executes) {
+	if t.inherited, outside = t.process.state(); t.nest != nil {
+		t.nest.pass(n)
+		return
+	} else if outside && !t.isRequest() && (t.chrooted || !call.executes) {
 		t.answer(0, errNative)
 		return
 	}

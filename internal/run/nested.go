@@ -1,0 +1,44 @@
+package run
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/inside"
+)
+
+// nested is Run within a run. If the caller's confinement leaves no room for a
+// supervisor, the command becomes part of the outer run, provided that this
+// shows it the right /vrift.
+func nested(o Options) (outcome Outcome, err error) {
+	switch err = inside.MayNest(); {
+	case errors.Is(err, unix.EPERM):
+		return execute(o, os.Environ())
+	case err != nil:
+		err = unsupported{errors.New("the run around this one belongs to an older vrift")}
+	default:
+		outcome, err = supervised(o)
+	}
+	if !errors.As(err, new(unsupported)) && !errors.As(err, new(refused)) && !errors.Is(err, fs.ErrPermission) && !errors.Is(err, unix.EROFS) {
+		return outcome, err
+	}
+	if !inOuterWorkspace(outcome.Workspace.Path) {
+		return Outcome{}, fmt.Errorf("%w; start this command outside the run in %s", err, inside.Root())
+	}
+	o.Tell("warning: this is part of the run around it, and has that run's options: " + err.Error())
+	return execute(o, os.Environ())
+}
+
+// inOuterWorkspace judges by the current directory if its workspace is unknown.
+func inOuterWorkspace(root string) bool {
+	if root != "" {
+		return root == inside.Root()
+	}
+	dir, err := unix.Getwd()
+	return err == nil && strings.HasPrefix(dir+"/", inside.Root()+"/")
+}
