@@ -6,6 +6,8 @@ package main
 import (
 	"fmt"
 	"os"
+
+	_ "github.com/vrift/vrift/internal/addrspace" // for `ulimit -v`
 )
 
 // modes maps the first argument to a function that takes the remaining ones

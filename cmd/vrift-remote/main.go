@@ -7,6 +7,7 @@ import (
 	"os"
 	"runtime/debug"
 
+	_ "github.com/vrift/vrift/internal/addrspace" // for `ulimit -v`
 	"github.com/vrift/vrift/internal/remote/agent"
 )
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	_ "github.com/vrift/vrift/internal/addrspace" // for `ulimit -v`
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/release"
