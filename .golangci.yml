@@ -29,7 +29,7 @@ linters:
             - "**/cas/*.go"
             - "**/manifest/*.go"
             - "**/catalog/*.go"
-            - "**/internal/{crew,durable,errcode,fault,filelock,holds,home,hotcache,memofile,pins,progress,rawfile,release,reserve,tree,usage,volume,wire}/*.go"
+            - "**/internal/{crew,durable,errcode,fault,filelock,holds,home,hotcache,mapped,memofile,pins,progress,rawfile,release,reserve,tracee,tree,usage,volume,wire}/*.go"
           allow:
             - github.com/vrift/vrift/cas
             - github.com/vrift/vrift/catalog
@@ -41,6 +41,7 @@ linters:
             - github.com/vrift/vrift/internal/fault
             - github.com/vrift/vrift/internal/holds
             - github.com/vrift/vrift/internal/hotcache
+            - github.com/vrift/vrift/internal/mapped
             - github.com/vrift/vrift/internal/memofile
             - github.com/vrift/vrift/internal/pins
             - github.com/vrift/vrift/internal/reserve
@@ -48,6 +49,7 @@ linters:
             - github.com/vrift/vrift/internal/progress
             - github.com/vrift/vrift/internal/rawfile
             - github.com/vrift/vrift/internal/release
+            - github.com/vrift/vrift/internal/tracee
             - github.com/vrift/vrift/internal/tree
             - github.com/vrift/vrift/internal/volume
             - github.com/vrift/vrift/internal/wire

@@ -22,8 +22,12 @@ func (p place) announce() (*os.File, error) {
 // announcement returns a function that closes what this process has inherited
 // from announce, if anything.
 func (p place) announcement() (withdraw func()) {
-	var dir, inherited unix.Stat_t
-	if unix.Stat(string(p), &dir) != nil || unix.Fstat(startingFD, &inherited) != nil || dir.Dev != inherited.Dev || dir.Ino != inherited.Ino {
+	var inherited unix.Stat_t
+	is := func(path string) bool {
+		var st unix.Stat_t
+		return unix.Stat(path, &st) == nil && st.Dev == inherited.Dev && st.Ino == inherited.Ino
+	}
+	if unix.Fstat(startingFD, &inherited) != nil || !is(string(p)) && !is(string(p)+"/"+filelock.StandIn) {
 		return func() {}
 	}
 	return func() { _ = unix.Close(startingFD) }

@@ -2,17 +2,14 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/inside"
@@ -58,7 +55,12 @@ func Examine(root string) Report {
 	if installed && !inside.Run() { // a run is its own proof, and allows no second net
 		r.safetyNet()
 	}
-	r.add("leases", lease(filepath.Join(root, volume.Dir), root, h.Dir), "promotion: virtual files stay in .vrift/shadow, and take space in each workspace",
+	near := []string{filepath.Join(root, volume.Dir), root, h.Dir}
+	if err == nil {
+		r.add("locks", cmp.Or(withScratch(lock, h.Dir), withScratch(lock, h.CASRoot, h.Dir), withScratch(lock, near...)),
+			"every command", "use a file system that has locks")
+	}
+	r.add("leases", withScratch(lease, near...), "promotion: virtual files stay in .vrift/shadow, and take space in each workspace",
 		"keep the workspace on a local file system, and set fs.leases-enable to 1")
 	r.add("cargo", cargoVersion(), "hits across checkouts for Cargo, whose intermediates stay in target/", "upgrade to Cargo 1.91 or later")
 	return r
@@ -91,21 +93,6 @@ func (r *Report) safetyNet() {
 	r.add("ptrace", s.Trace, "for static programs: executing a virtual file, changing into a virtual directory, and caching the compilers they start",
 		"set kernel.yama.ptrace_scope to 1 or less, and allow ptrace in the container")
 	r.add("pidfd_getfd", s.Borrow, "Unix sockets at virtual paths, and inotify under --stable", "give the container CAP_SYS_PTRACE")
-}
-
-// lease tries one in the first of dirs that the user can write.
-func lease(dirs ...string) error {
-	dir := dirs[max(0, slices.IndexFunc(dirs, func(dir string) bool { return unix.Access(dir, unix.W_OK) == nil }))]
-	f, err := os.CreateTemp(dir, ".vrift-doctor-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(f.Name())
-	defer f.Close()
-	if _, err := unix.FcntlInt(f.Fd(), unix.F_SETLEASE, unix.F_WRLCK); err != nil {
-		return fmt.Errorf("the kernel refuses a lease in %s: %w", dir, err)
-	}
-	return nil
 }
 
 // cargoVersion checks for build.build-dir. Having no Cargo is no fault.

@@ -11,32 +11,30 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/vrift/vrift/internal/rawfile"
 )
 
 const patience = time.Second
 
 // Lock waits for the exclusive flock of f. A holder that was stopped, by
 // SIGSTOP or Ctrl-Z, would hold up every build in the workspace, so after a
-// second it is continued.
+// second it is continued. f must be open for writing, or come from Prepare.
 func Lock(f *os.File) error { return lock(f, unix.LOCK_EX) }
 
 // Share is Lock for a lock that several may have at once.
 func Share(f *os.File) error { return lock(f, unix.LOCK_SH) }
 
-// Open opens path and takes the lock how, such as LOCK_EX, waiting as Lock does.
+// Open opens path as Prepare does, and takes the lock how, such as LOCK_EX, waiting as Lock does.
 // With LOCK_NB it fails with EWOULDBLOCK instead. A new file is private.
 func Open(path string, flags, how int) (*os.File, error) {
-	fd, err := rawfile.Open(unix.AT_FDCWD, path, flags, 0o600)
-	if err == nil {
-		f := os.NewFile(uintptr(fd), path)
-		if err = lock(f, how); err == nil {
-			return f, nil
-		}
-		_ = f.Close()
+	f, err := Prepare(path, flags)
+	if err != nil {
+		return nil, err
 	}
-	return nil, &fs.PathError{Op: "lock", Path: path, Err: err}
+	if err = lock(f, how); err != nil {
+		_ = f.Close()
+		return nil, &fs.PathError{Op: "lock", Path: path, Err: err}
+	}
+	return f, nil
 }
 
 // Close unlocks f before it closes it, since a child that another goroutine is
@@ -50,7 +48,7 @@ func lock(f *os.File, how int) error {
 	fd := int(f.Fd())
 	err := unix.Flock(fd, how|unix.LOCK_NB)
 	if !errors.Is(err, unix.EWOULDBLOCK) || how&unix.LOCK_NB != 0 {
-		return os.NewSyscallError("flock", err)
+		return explain(err)
 	}
 	done := make(chan struct{})
 	defer close(done)
@@ -66,7 +64,7 @@ func lock(f *os.File, how int) error {
 	}()
 	for {
 		if err = unix.Flock(fd, how); !errors.Is(err, unix.EINTR) {
-			return os.NewSyscallError("flock", err)
+			return explain(err)
 		}
 	}
 }

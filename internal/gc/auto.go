@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/autogc"
+	"github.com/vrift/vrift/internal/filelock"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/usage"
 )
@@ -18,14 +19,13 @@ import (
 // its turn comes.
 func Auto(h home.Home, maxSize int64) error {
 	// However many runs end during a collection, one waits for the next.
-	queue, err := os.Open(filepath.Join(h.CASRoot, "homes"))
-	if err != nil {
+	queue, err := filelock.Open(filepath.Join(h.CASRoot, "homes"), os.O_RDONLY, unix.LOCK_EX|unix.LOCK_NB)
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		return nil
+	} else if err != nil {
 		return err
 	}
 	defer queue.Close()
-	if errors.Is(unix.Flock(int(queue.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
-		return nil
-	}
 	c, err := begin(h, Options{MaxSize: maxSize - maxSize/10})
 	if err != nil {
 		return err

@@ -26,7 +26,7 @@ func Collect(root string) (c *Collector, err error) {
 		return nil, err
 	}
 	_ = os.Mkdir(root+"/objects", 0o700)
-	if c.burst, err = os.Open(root + "/objects"); err == nil {
+	if c.burst, err = filelock.Prepare(root+"/objects", os.O_RDONLY); err == nil {
 		err = c.eachIdle(func(log *os.File, _ string) error { return log.Truncate(0) })
 	}
 	if err != nil {

@@ -160,7 +160,7 @@ func (l *Log) open() (err error) {
 		l.count, err = readCount(f)
 	}
 	if err == nil {
-		l.burst, err = os.Open(l.root + "/objects")
+		l.burst, err = filelock.Prepare(l.root+"/objects", os.O_RDONLY)
 	}
 	if err != nil {
 		filelock.Close(f)

@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/mapped"
 	"github.com/vrift/vrift/internal/rawfile"
 )
 
@@ -18,6 +19,10 @@ func hasWriter(f rawfile.File) bool {
 	_, err := unix.FcntlInt(uintptr(f), unix.F_SETLEASE, unix.F_RDLCK)
 	if err == nil {
 		_, _ = unix.FcntlInt(uintptr(f), unix.F_SETLEASE, unix.F_UNLCK)
+	}
+	if err == nil && mapped.Hidden(int(f)) {
+		use, _ := mapped.Recent().Use(int(f))
+		return use == mapped.Writable
 	}
 	return errors.Is(err, unix.EAGAIN)
 }

@@ -136,7 +136,7 @@ func (b *Book) foldOne(file string, end int64) (heldRun, error) {
 func removeLeftovers(dir string) {
 	entries, _ := os.ReadDir(dir)
 	for _, e := range entries {
-		if info, err := e.Info(); err == nil && e.Name()[0] == '.' && time.Since(info.ModTime()) > time.Hour {
+		if info, err := e.Info(); err == nil && e.Name()[0] == '.' && e.Name() != filelock.StandIn && time.Since(info.ModTime()) > time.Hour {
 			_ = os.Remove(filepath.Join(dir, e.Name()))
 		}
 	}

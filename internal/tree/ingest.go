@@ -8,12 +8,14 @@ import (
 	"path"
 	"path/filepath"
 	"slices"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/crew"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/mapped"
 	"github.com/vrift/vrift/internal/progress"
 	"github.com/vrift/vrift/internal/rawfile"
 )
@@ -41,6 +43,7 @@ type IngestOptions struct {
 // and returns its entry once all of it is durable. It follows no links.
 func Ingest(ctx context.Context, store *cas.Store, root string, opts IngestOptions) (Entry, error) {
 	in := &ingester{IngestOptions: opts, crew: crew.New(ctx), root: root, batch: store.NewBatch(), uid: uint32(os.Geteuid())}
+	in.mappings = sync.OnceValue(mapped.Scan)
 	defer in.crew.Stop(nil)
 	defer in.batch.Discard()
 
@@ -57,10 +60,11 @@ func Ingest(ctx context.Context, store *cas.Store, root string, opts IngestOptio
 
 type ingester struct {
 	IngestOptions
-	crew  *crew.Crew
-	root  string
-	batch *cas.Batch
-	uid   uint32
+	mappings func() *mapped.Set
+	crew     *crew.Crew
+	root     string
+	batch    *cas.Batch
+	uid      uint32
 }
 
 // entry stores name in dir. It returns the zero Entry for what is left out.
@@ -127,11 +131,20 @@ func (in *ingester) file(dir rawfile.File, name string) (cas.Digest, int64, erro
 	}
 	defer f.Close()
 	if in.RequireIdle {
-		if _, err := unix.FcntlInt(uintptr(f), unix.F_SETLEASE, unix.F_RDLCK); errors.Is(err, unix.EAGAIN) {
+		if _, err := unix.FcntlInt(uintptr(f), unix.F_SETLEASE, unix.F_RDLCK); errors.Is(err, unix.EAGAIN) || in.mappedShared(f) {
 			return cas.Digest{}, 0, errcode.New(InUse, "a program has it open for writing; try again when that is done")
 		}
 	}
 	return in.batch.AddFile(f)
+}
+
+// mappedShared finds the writers that a lease misses.
+func (in *ingester) mappedShared(f rawfile.File) bool {
+	if !mapped.Hidden(int(f)) {
+		return false
+	}
+	use, _ := in.mappings().Use(int(f))
+	return use >= mapped.Shared
 }
 
 func readlink(dir rawfile.File, name string) (string, error) {

@@ -3,11 +3,13 @@ package volume
 import (
 	"errors"
 	"os"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/filelock"
+	"github.com/vrift/vrift/internal/mapped"
 )
 
 // takeTurn waits for others that take leases, or each would find the other's
@@ -17,7 +19,7 @@ func (v *Volume) takeTurn() (*os.File, error) {
 }
 
 // lease opens c's file and takes a write lease, which the kernel grants only
-// if no other descriptor or mapping of the file exists.
+// if no other descriptor or mapping of the file exists. But see hidesMappings.
 func (tx *Tx) lease(c *candidate) error {
 	tx.Begin() // a shim that opens the file from here on will look again
 	at := tx.Shadow(c.node.ID)
@@ -38,6 +40,46 @@ func (tx *Tx) lease(c *candidate) error {
 
 func (c *candidate) unlease() { _, _ = unix.FcntlInt(c.file.Fd(), unix.F_SETLEASE, unix.F_UNLCK) }
 
+// hidesMappings reports whether a lease on a shadow file can be had while the file is mapped.
+func (v *Volume) hidesMappings() bool {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return mapped.Hidden(int(v.dir.Fd()))
+}
+
+// reopen opens the file of a candidate that is as it was when it was picked.
+func (tx *Tx) reopen(c *candidate) error {
+	if _, _, err := tx.unchanged(c); err != nil {
+		return err
+	}
+	if err := tx.lease(c); err != nil {
+		return err
+	}
+	c.unlease()
+	return nil
+}
+
+// holdBackMapped makes those files wait that have a mapping which leases miss.
+func (v *Volume) holdBackMapped(files []*candidate) error {
+	if !v.hidesMappings() || !slices.ContainsFunc(files, func(c *candidate) bool { return c.err == nil }) {
+		return nil
+	}
+	all := mapped.Scan()
+	return v.each(files, (*Tx).reopen, func(c *candidate) error {
+		c.err = c.unmapped(all)
+		return nil
+	})
+}
+
+func (c *candidate) unmapped(all *mapped.Set) error {
+	if use, err := all.Use(int(c.file.Fd())); err != nil {
+		return errKept
+	} else if use != mapped.None || all.Incomplete {
+		return errWaiting
+	}
+	return nil
+}
+
 // InUse reports whether a shadow file at or below rel is open or mapped.
 func (v *Volume) InUse(a Area, rel string) (used bool, err error) {
 	turn, err := v.takeTurn()
@@ -45,13 +87,17 @@ func (v *Volume) InUse(a Area, rel string) (used bool, err error) {
 		return false, err
 	}
 	defer filelock.Close(turn)
+	var all *mapped.Set
+	if v.hidesMappings() {
+		all = mapped.Scan()
+	}
 	err = v.Do(func(tx *Tx) error {
 		for n := range tx.AllShadowed() {
 			if area, at, _ := tx.Path(n.ID); area != a || n.Type() != unix.S_IFREG || !strings.HasPrefix(at+"/", rel+"/") {
 				continue
 			}
 			c := &candidate{node: n}
-			used = errors.Is(tx.lease(c), errWaiting)
+			used = errors.Is(tx.lease(c), errWaiting) || all != nil && c.file != nil && c.unmapped(all) != nil
 			if c.close(); used {
 				break
 			}

@@ -90,7 +90,7 @@ func unlessMissing(err error) error {
 // stored reads the volume in dir without its hot cache.
 func stored(dir string, flush bool, visit func(holds.Ref, manifest.Inode)) error {
 	var changes []manifest.Change
-	journal, err := os.Open(filepath.Join(dir, journalFile))
+	journal, err := filelock.Prepare(filepath.Join(dir, journalFile), os.O_RDONLY)
 	if err == nil {
 		defer journal.Close()
 		defer filelock.Unlock(journal)

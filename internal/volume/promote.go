@@ -116,11 +116,20 @@ func (p *Promotion) count(files []*candidate) {
 func (v *Volume) promote(files []*candidate, minIdle time.Duration) error {
 	batch := v.store.NewBatch()
 	defer batch.Discard()
+	pick := func(tx *Tx, c *candidate) error { return tx.pick(c, minIdle) }
+	if v.hidesMappings() {
+		// No mapping can start without changing a picked file's stamp, and one
+		// that ends before the search has written all it will before the copy.
+		if err := errors.Join(v.each(files, pick, nil), v.holdBackMapped(files)); err != nil {
+			return err
+		}
+		pick = (*Tx).reopen
+	}
 	var g errgroup.Group
 	g.SetLimit(min(runtime.GOMAXPROCS(0), 4))
 	for few := range slices.Chunk(files, lockFiles) {
 		g.Go(func() error {
-			return v.each(few, func(tx *Tx, c *candidate) error { return tx.pick(c, minIdle) },
+			return v.each(few, pick,
 				func(c *candidate) (err error) {
 					c.digest, _, err = batch.AddFile(c.file)
 					return err
@@ -147,6 +156,9 @@ func (v *Volume) promote(files []*candidate, minIdle time.Duration) error {
 		return err
 	}
 	if err := fault.At("promote.recorded"); err != nil {
+		return err
+	}
+	if err := v.holdBackMapped(files); err != nil { // by readers, which leave no stamp
 		return err
 	}
 	if err := v.each(files, (*Tx).leaveShadow, nil); err != nil {
