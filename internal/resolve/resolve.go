@@ -276,3 +276,12 @@ func Getdents(t *hotcache.Table, dir manifest.ID, offset uint64, buf []byte) (n 
 	}
 	return n, uint64(position), nil
 }
+
+// Groups returns the supplementary groups.
+func (c *Creds) Groups() []int {
+	groups := make([]int, c.c.group_count)
+	for i := range groups {
+		groups[i] = int(c.c.groups[i])
+	}
+	return groups
+}

@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"errors"
 	"math"
 	"strings"
 
@@ -70,22 +71,25 @@ func (op *Op) Chown(p *Place, uid, gid int32) error {
 	if err != nil {
 		return err
 	}
+	mode := st.Mode
+	if !p.Node.IsDir() {
+		mode = op.withoutSetID(mode, st.Gid)
+	}
 	if c := op.caller.Creds(); c.UID() != 0 {
 		owns := c.UID() == st.Uid
-		if uid != -1 && (!owns || uint32(uid) != st.Uid) || gid != -1 && (!owns || uint32(gid) != st.Gid && !c.InGroup(uint32(gid))) {
+		if mode != st.Mode && !owns || uid != -1 && (!owns || uint32(uid) != st.Uid) || gid != -1 && (!owns || uint32(gid) != st.Gid && !c.InGroup(uint32(gid))) {
 			return unix.EPERM
 		}
 	}
 	if volume.LivesInShadow(p.Node) {
 		at, flags := op.real(p)
-		return unix.Fchownat(at.FD, at.Path, int(uid), int(gid), flags)
+		if err := unix.Fchownat(at.FD, at.Path, int(uid), int(gid), flags); err != nil || mode == st.Mode {
+			return err
+		}
+		return unix.Fchmodat(at.FD, at.Path, mode&0o7777, 0)
 	}
 	return op.edit(p, func(n *manifest.Inode) {
-		if !p.Node.IsDir() {
-			if n.Mode &^= unix.S_ISUID; n.Mode&unix.S_IXGRP != 0 || !op.caller.Creds().InGroup(n.GID) {
-				n.Mode &^= unix.S_ISGID
-			}
-		}
+		n.Mode = mode
 		if uid != -1 {
 			n.UID = uint32(uid)
 		}
@@ -169,7 +173,11 @@ func (op *Op) Truncate(p *Place, size int64) error {
 	if err := op.prepareWrite(p, size > 0); err != nil {
 		return err
 	}
-	return unix.Truncate(op.realName(p), size)
+	if err := unix.Truncate(op.realName(p), size); err != nil {
+		return err
+	}
+	op.truncated(op.realName(p))
+	return nil
 }
 
 // Xattr is one call about extended attributes. They are kept on the real file
@@ -214,26 +222,37 @@ func (op *Op) Xattr(p *Place, x Xattr) (size int, err error) {
 	case x.Sets:
 		return 0, unix.EROFS
 	}
-	if space, _, _ := strings.Cut(x.Name, "."); space != "user" && space != "trusted" && space != "security" && space != "system" {
-		return 0, unix.EOPNOTSUPP
+	// The file has no attributes. The file system knows which names it could have.
+	_, err = unix.Getxattr(op.tx.Shadow(manifest.ID(volume.Virtual)).String(), x.Name, nil)
+	if errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.EINVAL) {
+		return 0, err
 	}
 	return 0, unix.ENODATA
 }
 
 func (op *Op) mayXattr(p *Place, x Xattr) error {
-	switch user := strings.HasPrefix(x.Name, "user."); {
+	space, _, dotted := strings.Cut(x.Name, ".")
+	acl, root := strings.HasPrefix(x.Name, "system.posix_acl_"), op.caller.Creds().UID() == 0
+	switch {
 	case p.found() != nil:
 		return p.found()
-	case x.Sets && p.Node.IsDir() && strings.HasPrefix(x.Name, "system.posix_acl_"):
+	case acl && x.Sets && p.Node.IsDir():
 		return unix.EOPNOTSUPP // an ACL would not govern the virtual directory
-	case !user:
-		return nil
-	case !p.Node.IsDir() && p.Node.Type() != unix.S_IFREG:
+	case acl && x.Change:
+		return op.mustOwn(p)
+	case x.Name != "" && !dotted: // it is in no name space
+	case space == "trusted" && !root, space == "user" && !p.Node.IsDir() && p.Node.Type() != unix.S_IFREG:
 		if x.Change {
 			return unix.EPERM
 		}
 		return unix.ENODATA
-	case x.Change:
+	case space == "security" && x.Change && !root && op.fs.own.UID() == 0,
+		space == "user" && x.Change && p.Node.IsDir() && p.Node.Mode&unix.S_ISVTX != 0 && op.mustOwn(p) != nil:
+		return unix.EPERM
+	case x.Name == "", space == "trusted", space == "security", space == "system":
+		return nil
+	}
+	if x.Change {
 		return op.Access(p, unix.W_OK)
 	}
 	return op.Access(p, unix.R_OK)

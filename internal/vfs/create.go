@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"cmp"
 	"errors"
 
 	"golang.org/x/sys/unix"
@@ -84,9 +85,7 @@ func (op *Op) createReal(p *Place, create func(at volume.At) error) error {
 	if err := create(at); err != nil {
 		return err
 	}
-	if uid, gid, ours := op.ownerIn(op.tx.Node(p.Dir)); !ours {
-		_ = unix.Fchownat(at.FD, at.Path, int(uid), int(gid), unix.AT_SYMLINK_NOFOLLOW)
-	}
+	op.handOver(op.tx.Node(p.Dir), at, unix.AT_SYMLINK_NOFOLLOW)
 	st, err := at.Lstat()
 	if err == nil {
 		_, err = op.tx.Insert(p.Dir, p.Name, volume.InodeFor(&st))
@@ -115,15 +114,15 @@ func (op *Op) Mkdir(p *Place, mode uint32) error {
 
 // Mknod is mknod(2).
 func (op *Op) Mknod(p *Place, mode uint32, dev int) error {
-	mode &^= op.caller.Umask()
 	if p.Kind == resolve.Plain {
-		return op.asCaller(func() error { return unix.Mknod(p.Real(), mode, dev) })
+		return op.asCaller(func() error { return unix.Mknod(p.Real(), mode&^op.caller.Umask(), dev) })
 	}
 	return op.createReal(p, func(at volume.At) error {
-		if kind := mode & unix.S_IFMT; (kind == unix.S_IFCHR || kind == unix.S_IFBLK) && op.caller.Creds().UID() != 0 {
+		// The character device 0:0 is a whiteout, which anyone may make.
+		if kind := mode & unix.S_IFMT; (kind == unix.S_IFCHR && dev != 0 || kind == unix.S_IFBLK) && op.caller.Creds().UID() != 0 {
 			return unix.EPERM
 		}
-		return unix.Mknodat(at.FD, at.Path, mode, dev)
+		return unix.Mknodat(at.FD, at.Path, op.newMode(op.tx.Node(p.Dir), mode), dev)
 	})
 }
 
@@ -160,7 +159,7 @@ func (op *Op) Link(from, to *Place) error {
 		}
 		return op.asCaller(func() error { return unix.Linkat(unix.AT_FDCWD, from.Real(), unix.AT_FDCWD, to.Real(), flags) })
 	}
-	switch err := op.mayChange(to.Dir); {
+	switch err := cmp.Or(op.mayLink(from), op.mayChange(to.Dir)); {
 	case err != nil:
 		return err
 	case from.Node.IsDir():

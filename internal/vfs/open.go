@@ -77,6 +77,11 @@ func (op *Op) Open(p *Place, flags int, mode uint32) (Opened, error) {
 	if err := op.Access(p, want); err != nil {
 		return Opened{}, err
 	}
+	if flags&unix.O_NOATIME != 0 {
+		if err := op.mustOwn(p); err != nil {
+			return Opened{}, err
+		}
+	}
 	// A file opened with O_CREAT, or an empty one, is likely to be locked, and
 	// locks need the one real file that all its users share.
 	return op.Reopen(p, flags, Writes(flags) || flags&unix.O_CREAT != 0 || p.Node.Size == 0)
@@ -114,7 +119,9 @@ func (op *Op) Reopen(p *Place, flags int, own bool) (o Opened, err error) {
 	if o.Indirect = flags&unix.O_PATH != 0 || !regular && !p.Node.IsDir(); o.Indirect {
 		flags = unix.O_PATH | unix.O_CLOEXEC | flags&unix.O_NOFOLLOW
 	}
-	o.FD, err = openVirtual(at, flags, 0)
+	if o.FD, err = openVirtual(at, flags, 0); err == nil && flags&unix.O_TRUNC != 0 {
+		op.truncated(Link(0, o.FD))
+	}
 	return o, err
 }
 
@@ -190,7 +197,7 @@ func (op *Op) openPlain(p *Place, flags int, mode uint32) (o Opened, err error) 
 func (op *Op) create(p *Place, flags int, mode uint32) (Opened, error) {
 	o := Opened{FD: -1}
 	err := op.createReal(p, func(at volume.At) (err error) {
-		o.FD, err = openVirtual(at, flags, mode&^op.caller.Umask())
+		o.FD, err = openVirtual(at, flags, op.newMode(op.tx.Node(p.Dir), mode))
 		return err
 	})
 	if err != nil && o.FD >= 0 {
@@ -206,13 +213,11 @@ func (op *Op) createTemporary(p *Place, flags int, mode uint32) (Opened, error) 
 	if err := errors.Join(op.tx.Reserve(1, 0), op.tx.Materialize(p.Inode)); err != nil {
 		return Opened{}, err
 	}
-	fd, err := openVirtual(op.tx.Shadow(p.Inode), flags, mode&^op.caller.Umask())
+	fd, err := openVirtual(op.tx.Shadow(p.Inode), flags, op.newMode(p.Node, mode))
 	if err != nil {
 		return Opened{}, err
 	}
-	if uid, gid, ours := op.ownerIn(p.Node); !ours {
-		_ = unix.Fchown(fd, int(uid), int(gid))
-	}
+	op.handOver(p.Node, volume.At{FD: unix.AT_FDCWD, Path: Link(0, fd)}, 0)
 	var st unix.Stat_t
 	if err := unix.Fstat(fd, &st); err != nil {
 		return Opened{}, errors.Join(err, unix.Close(fd))

@@ -233,9 +233,13 @@ func (op *Op) checkRename(fromPlace, toPlace *Place, exchange, keep bool) error 
 		return nil
 	}
 	for _, e := range []end{from, to} {
-		if err == nil && e.Virtual() && e.exists {
+		switch {
+		case err != nil:
+		case !e.Virtual():
+			err = op.mayMovePlain(e)
+		case e.exists:
 			err = op.mayRemove(e.Place)
-		} else if err == nil && e.Virtual() {
+		default:
 			err = op.mayChange(e.Dir)
 		}
 	}

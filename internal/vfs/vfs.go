@@ -149,9 +149,14 @@ func (op *Op) asCaller(call func() error) error {
 	}
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	_, _ = unix.Setfsgid(int(c.GID())), unix.Setfsuid(int(c.UID()))
-	defer func() { _, _ = unix.Setfsuid(int(own.UID())), unix.Setfsgid(int(own.GID())) }()
+	become(c)
+	defer become(own)
 	return call()
+}
+
+// become changes the identity with which this thread, and no other, reaches files.
+func become(c *resolve.Creds) {
+	_, _, _ = unix.Setgroups(c.Groups()), unix.Setfsgid(int(c.GID())), unix.Setfsuid(int(c.UID()))
 }
 
 // Errno returns what a process is told of err. It is not exact if the failure
