@@ -141,7 +141,7 @@ long vr_stat_alone(int dirfd, const char *path, struct stat *st, int flags) {
 long vr_fstatat(int dirfd, const char *path, struct stat *st, int flags) {
     bool is_virtual;
     if (flags & ~STAT_FLAGS) {
-        return -EINVAL;
+        return vr_net(VR_MAKE_CALL(SYS_newfstatat, dirfd, path, st, flags));
     }
     if (names_descriptor(path, flags)) {
         return stat_descriptor(dirfd, st, &is_virtual);
@@ -161,7 +161,8 @@ static long answer_statx(struct vr_target *t, const struct vr_call *call) {
 
 long vr_statx_at(int dirfd, const char *path, int flags, unsigned mask, struct statx *out) {
     struct vr_call *call = VR_MAKE_CALL(SYS_statx, dirfd, path, flags, mask, out);
-    if (flags & ~STAT_FLAGS || out == NULL) {
+    if (flags & ~STAT_FLAGS || (flags & AT_STATX_SYNC_TYPE) == AT_STATX_SYNC_TYPE ||
+        mask & STATX__RESERVED) {
         return vr_kernel(call); // which refuses it
     }
     if (!names_descriptor(path, flags)) {
@@ -172,6 +173,9 @@ long vr_statx_at(int dirfd, const char *path, int flags, unsigned mask, struct s
     long result = stat_descriptor(dirfd, &st, &is_virtual);
     if (result < 0 || !is_virtual) {
         return vr_kernel(call);
+    }
+    if (out == NULL) {
+        return -EFAULT;
     }
     vr_statx(&st, out);
     return 0;

@@ -3,7 +3,8 @@
 #include "shim.h"
 
 static bool changes(int flags) {
-    return !(flags & O_PATH) && (flags & (O_ACCMODE | O_CREAT | O_TRUNC)) != 0;
+    return !(flags & O_PATH) &&
+           (flags & (O_ACCMODE | O_CREAT | O_TRUNC | (O_TMPFILE & ~O_DIRECTORY))) != 0;
 }
 
 bool vr_may_wait(int dirfd, const char *path) {
@@ -98,6 +99,9 @@ static long open_virtual(struct vr_target *t, const struct vr_call *call, int fl
     }
     if ((flags & O_DIRECTORY) && !S_ISDIR(node->mode)) {
         return -ENOTDIR;
+    }
+    if ((flags & O_NOATIME) && vr_self.creds.uid != 0 && vr_self.creds.uid != node->uid) {
+        return -EAGAIN;
     }
     if (S_ISREG(node->mode)) {
         flags &= ~O_PATH; // a readable descriptor keeps a file in the shadow, or can be tagged

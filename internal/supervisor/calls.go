@@ -32,7 +32,7 @@ var calls = map[uint32]call{
 	unix.SYS_OPENAT:  {name: "openat", handle: func(t *trap) (int64, error) { return t.open(0, 1, t.int(2), t.mode(3)) }},
 	unix.SYS_OPENAT2: {name: "openat2", handle: (*trap).openat2},
 
-	sysFstatat:      {name: "fstatat", handle: func(t *trap) (int64, error) { return t.stat(t.pathAt(0, 1, t.int(3)), 2) }},
+	sysFstatat:      {name: "fstatat", handle: (*trap).fstatat},
 	unix.SYS_FSTAT:  {name: "fstat", handle: func(t *trap) (int64, error) { return t.stat(t.fd(0), 1) }},
 	unix.SYS_STATX:  {name: "statx", handle: (*trap).statx},
 	unix.SYS_STATFS: {name: "statfs", handle: (*trap).statfs},
@@ -56,10 +56,10 @@ var calls = map[uint32]call{
 	unix.SYS_LINKAT:    {name: "linkat", handle: (*trap).linkat},
 	unix.SYS_UNLINKAT:  {name: "unlinkat", handle: func(t *trap) (int64, error) { return t.unlink(t.path(0, 1, never), t.int(2)) }},
 	unix.SYS_RENAMEAT: {name: "renameat", handle: func(t *trap) (int64, error) {
-		return t.rename(t.path(0, 1, never), t.path(2, 3, never), 0)
+		return t.rename(t.path(0, 1, never), t.newName(2, 3), 0)
 	}},
 	unix.SYS_RENAMEAT2: {name: "renameat2", handle: func(t *trap) (int64, error) {
-		return t.rename(t.path(0, 1, never), t.path(2, 3, never), t.int(4))
+		return t.rename(t.path(0, 1, never), t.newName(2, 3), t.int(4))
 	}},
 
 	unix.SYS_FCHMOD:   {name: "fchmod", handle: func(t *trap) (int64, error) { return t.chmod(t.opened(0), t.mode(1)) }},

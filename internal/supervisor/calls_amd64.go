@@ -28,14 +28,14 @@ var olderCalls = map[uint32]call{
 	}},
 	unix.SYS_SYMLINK: {name: "symlink", handle: func(t *trap) (int64, error) { return t.symlink(t.path(cwd, 1, never)) }},
 	unix.SYS_LINK: {name: "link", handle: func(t *trap) (int64, error) {
-		return t.link(t.path(cwd, 0, noFollow), t.path(cwd, 1, never))
+		return t.link(t.path(cwd, 0, noFollow), t.newName(cwd, 1))
 	}},
 	unix.SYS_UNLINK: {name: "unlink", handle: func(t *trap) (int64, error) { return t.unlink(t.path(cwd, 0, never), 0) }},
 	unix.SYS_RMDIR: {name: "rmdir", handle: func(t *trap) (int64, error) {
 		return t.unlink(t.path(cwd, 0, never), unix.AT_REMOVEDIR)
 	}},
 	unix.SYS_RENAME: {name: "rename", handle: func(t *trap) (int64, error) {
-		return t.rename(t.path(cwd, 0, never), t.path(cwd, 1, never), 0)
+		return t.rename(t.path(cwd, 0, never), t.newName(cwd, 1), 0)
 	}},
 	unix.SYS_CHMOD:  {name: "chmod", handle: func(t *trap) (int64, error) { return t.chmod(t.path(cwd, 0, follow), t.mode(1)) }},
 	unix.SYS_CHOWN:  {name: "chown", handle: func(t *trap) (int64, error) { return t.chown(t.path(cwd, 0, follow), 1) }},

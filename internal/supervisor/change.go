@@ -2,6 +2,7 @@ package supervisor
 
 import (
 	"errors"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -18,6 +19,7 @@ func (t *trap) mkdir(path vfs.Path, mode uint32) (int64, error) {
 }
 
 func (t *trap) mknod(path vfs.Path, mode uint32, dev int) (int64, error) {
+	t.require(slices.Contains([]uint32{0, unix.S_IFREG, unix.S_IFCHR, unix.S_IFBLK, unix.S_IFIFO, unix.S_IFSOCK}, mode&unix.S_IFMT))
 	t.observe(observe.Other, 0, path)
 	return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Mknod(&p[0], mode, dev) }, path)
 }
@@ -34,7 +36,7 @@ func (t *trap) linkat() (int64, error) {
 	if !t.has(4, unix.AT_SYMLINK_FOLLOW) {
 		flags |= unix.AT_SYMLINK_NOFOLLOW
 	}
-	return t.link(t.pathAt(0, 1, flags), t.path(2, 3, never))
+	return t.link(t.pathAt(0, 1, flags), t.newName(2, 3))
 }
 
 func (t *trap) link(from, to vfs.Path) (int64, error) {

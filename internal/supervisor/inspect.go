@@ -36,8 +36,19 @@ func (t *trap) stat(path vfs.Path, out int) (int64, error) {
 	return describe(t, path, out, (*vfs.Op).Stat)
 }
 
+const statFlags = unix.AT_SYMLINK_NOFOLLOW | unix.AT_EMPTY_PATH | unix.AT_NO_AUTOMOUNT | unix.AT_STATX_SYNC_TYPE
+
+func (t *trap) fstatat() (int64, error) {
+	path := t.pathAt(0, 1, t.int(3))
+	if path.Name != "" || path.FD < 0 { // Linux 6.11 and later ignore the flags for a descriptor
+		t.only(t.int(3), statFlags)
+	}
+	return t.stat(path, 2)
+}
+
 func (t *trap) statx() (int64, error) {
-	t.only(t.int(2), unix.AT_SYMLINK_NOFOLLOW|unix.AT_EMPTY_PATH|unix.AT_NO_AUTOMOUNT|unix.AT_STATX_SYNC_TYPE)
+	t.only(t.int(2), statFlags)
+	t.require(t.int(2)&unix.AT_STATX_SYNC_TYPE != unix.AT_STATX_SYNC_TYPE && t.Args[3]&unix.STATX__RESERVED == 0)
 	return describe(t, t.pathAt(0, 1, t.int(2)), 4, func(op *vfs.Op, p *vfs.Place) (unix.Statx_t, error) {
 		return op.Statx(p, t.int(3))
 	})

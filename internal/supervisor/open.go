@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -19,8 +20,15 @@ func (t *trap) open(dir, name, flags int, mode uint32) (int64, error) {
 }
 
 func (t *trap) openat2() (int64, error) {
+	const largest = 64 << 10 // the kernel takes a page at most
 	var how unix.OpenHow
-	t.read(2, tracee.Bytes(&how))
+	if t.Args[3] < unix.SizeofOpenHow || t.Args[3] > largest {
+		return 0, errNative
+	}
+	raw := make([]byte, t.Args[3])
+	t.read(2, raw)
+	copy(tracee.Bytes(&how), raw)
+	t.require(validHow(raw))
 	var refusal error
 	if how.Resolve != 0 {
 		refusal = unix.ENOSYS // callers then confine the walk themselves
@@ -28,10 +36,21 @@ func (t *trap) openat2() (int64, error) {
 	return t.openPath(t.path(0, 1, vfs.FollowFor(int(how.Flags))), int(how.Flags), uint32(how.Mode), refusal)
 }
 
+// validHow asks the kernel whether it accepts a struct open_how. It checks that
+// first, and only then finds the path empty.
+func validHow(how []byte) bool {
+	var empty byte
+	_, _, errno := unix.Syscall6(unix.SYS_OPENAT2, 0, uintptr(unsafe.Pointer(&empty)), uintptr(unsafe.Pointer(&how[0])), uintptr(len(how)), 0, 0)
+	return errno == unix.ENOENT
+}
+
 // openPath opens a file. Refusal, if set, is the answer unless the kernel can.
 func (t *trap) openPath(path vfs.Path, flags int, mode uint32, refusal error) (int64, error) {
 	if flags&(unix.O_CREAT|unix.O_PATH) == unix.O_CREAT && strings.HasSuffix(path.Name, "/") {
 		path.Follow = never // the kernel refuses without looking at the name
+	}
+	if flags&(unix.O_PATH|unix.O_TMPFILE) == unix.O_TMPFILE&^unix.O_DIRECTORY {
+		return 0, errNative // half of O_TMPFILE is invalid
 	}
 	if flags&unix.O_PATH != 0 {
 		t.observe(observe.Stat, 0, path)

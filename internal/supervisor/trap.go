@@ -124,6 +124,18 @@ func (t *trap) path(dir, i int, follow resolve.Follow) vfs.Path {
 	return p
 }
 
+// newName fetches the second path of link or rename. The kernel looks at the
+// first before it minds a fault in this one, and would not find a virtual file.
+func (t *trap) newName(dir, i int) vfs.Path {
+	before := t.unreadable
+	p := t.path(dir, i, never)
+	if before == nil && t.unreadable != nil {
+		p.Err, _ = vfs.Errno(t.unreadable)
+		t.unreadable = nil
+	}
+	return p
+}
+
 // pathAt is path for a call with AT_SYMLINK_NOFOLLOW and AT_EMPTY_PATH among its flags.
 func (t *trap) pathAt(dir, i, flags int) vfs.Path {
 	if flags&unix.AT_EMPTY_PATH != 0 && t.Args[i] == 0 {
@@ -140,8 +152,12 @@ func (t *trap) pathAt(dir, i, flags int) vfs.Path {
 }
 
 // only leaves a call with other flags than these to the kernel, which refuses it.
-func (t *trap) only(flags, known int) {
-	if flags&^known != 0 {
+func (t *trap) only(flags, known int) { t.require(flags&^known == 0) }
+
+// require leaves a call with an invalid argument to the kernel. It is for the
+// faults that the kernel finds before it looks at any path.
+func (t *trap) require(valid bool) {
+	if !valid {
 		t.unreadable = errors.Join(t.unreadable, unix.EINVAL)
 	}
 }
@@ -199,7 +215,7 @@ func (t *trap) observe(op observe.Op, flags int, paths ...vfs.Path) {
 	if errors.Is(t.unreadable, unix.EPERM) {
 		t.blind("a process forbade looking at its memory")
 	}
-	if t.unreadable != nil {
+	if t.unreadable != nil || len(paths) > 1 && paths[1].Err != 0 {
 		return
 	}
 	a := observe.Access{Op: op, Flags: flags, Call: t.name, PID: int(t.process.pid)}

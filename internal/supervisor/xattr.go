@@ -22,17 +22,36 @@ func byFD(do func(*trap, vfs.Path) (int64, error)) handler {
 }
 
 func (t *trap) xattrName() string {
-	name := t.string(1, xattrNameMax)
-	if name == "" {
-		t.unreadable = errors.Join(t.unreadable, unix.ERANGE)
+	name, err := t.thread.String(t.Args[1], xattrNameMax)
+	if err == nil && name == "" || errors.Is(err, unix.ENAMETOOLONG) {
+		err = unix.ERANGE
 	}
+	t.unreadable = errors.Join(t.unreadable, err)
 	return name
+}
+
+// refuseXattr answers a call with a bad name, value or flag. Kernels before 6.13
+// look at the path first, and would not find a virtual one.
+func (t *trap) refuseXattr(path vfs.Path) (int64, error) {
+	fault := t.unreadable
+	if path.Name == "" {
+		return 0, errNative
+	}
+	t.unreadable = nil
+	return t.inspect(path, func(op *vfs.Op, p *vfs.Place) (int64, error) {
+		if _, err := op.Stat(p); err != nil {
+			return 0, errNative
+		}
+		return 0, fault
+	})
 }
 
 // readXattr performs a call whose result goes to the argument out, which has
 // its size in the next.
 func (t *trap) readXattr(path vfs.Path, name string, out int, do func(path string, follow bool, into []byte) (int, error)) (int64, error) {
-	t.observe(observe.Xattr, 0, path)
+	if t.observe(observe.Xattr, 0, path); t.unreadable != nil {
+		return t.refuseXattr(path)
+	}
 	return t.inspect(path, func(op *vfs.Op, p *vfs.Place) (int64, error) {
 		buf := make([]byte, min(t.Args[out+1], xattrSizeMax))
 		size, err := op.Xattr(p, vfs.Xattr{Name: name, Do: func(path string, follow bool) (int, error) { return do(path, follow, buf) }})
@@ -57,7 +76,9 @@ func (t *trap) listxattr(path vfs.Path) (int64, error) {
 }
 
 func (t *trap) changeXattr(path vfs.Path, x vfs.Xattr) (int64, error) {
-	t.observe(observe.Other, 0, path)
+	if t.observe(observe.Other, 0, path); t.unreadable != nil {
+		return t.refuseXattr(path)
+	}
 	x.Change = true
 	return t.change(func(op *vfs.Op, p []vfs.Place) error {
 		_, err := op.Xattr(&p[0], x)
@@ -66,10 +87,11 @@ func (t *trap) changeXattr(path vfs.Path, x vfs.Xattr) (int64, error) {
 }
 
 func (t *trap) setxattr(path vfs.Path) (int64, error) {
+	t.only(t.int(4), unix.XATTR_CREATE|unix.XATTR_REPLACE)
+	name, value := t.xattrName(), make([]byte, min(t.Args[3], xattrSizeMax))
 	if t.Args[3] > xattrSizeMax {
-		return 0, errNative
+		t.unreadable = errors.Join(t.unreadable, unix.E2BIG)
 	}
-	name, value := t.xattrName(), make([]byte, t.Args[3])
 	t.read(2, value)
 	return t.changeXattr(path, vfs.Xattr{Name: name, Sets: true, Do: func(path string, follow bool) (int, error) {
 		return 0, either(follow, unix.Setxattr, unix.Lsetxattr)(path, name, value, t.int(4))

@@ -22,6 +22,8 @@ type Path struct {
 	FD     int
 	Name   string
 	Follow resolve.Follow
+	// Err is why Name could not be fetched. The path then leads to that failure.
+	Err unix.Errno
 
 	base *handle // of FD, once looked at
 }
@@ -169,6 +171,9 @@ func startsWithDots(path string) bool {
 const maxMagicLinks = 40 // the kernel's limit for symlinks
 
 func (op *Op) locate(reader unsafe.Pointer, path *Path) Place {
+	if path.Err != 0 {
+		return Place{Place: resolve.Place{Kind: resolve.Failed, Err: path.Err}}
+	}
 	q := resolve.Query{Path: path.Name, Follow: path.Follow, Self: op.caller.TID(), Creds: op.caller.Creds()}
 	var base *handle
 	if !strings.HasPrefix(q.Path, "/") {
