@@ -69,6 +69,8 @@ func (t *trap) openPath(path vfs.Path, flags int, mode uint32, refusal error) (i
 			return 0, errNative
 		} else if refusal != nil {
 			return 0, refusal
+		} else if (flags&unix.O_CREAT != 0 || vfs.Writes(flags)) && t.outOfDescriptors() {
+			return 0, unix.EMFILE
 		}
 		virtual = p.Virtual()
 		o, err = op.Open(p, flags, mode)

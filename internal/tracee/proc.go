@@ -71,6 +71,20 @@ func (t TID) Status() (Status, error) {
 	return s, err
 }
 
+// Limit returns one of the process's soft resource limits. Anyone may read those
+// in /proc, whereas prlimit needs a capability that containers withhold.
+func (t TID) Limit(resource int) uint64 {
+	const nameWidth = 26
+	text, _ := os.ReadFile(t.Path("limits"))
+	if lines := strings.Split(string(text), "\n"); len(lines) > resource+1 && len(lines[resource+1]) > nameWidth {
+		soft, _, _ := strings.Cut(lines[resource+1][nameWidth:], " ")
+		if n, err := strconv.ParseUint(soft, 10, 64); err == nil {
+			return n
+		}
+	}
+	return unix.RLIM_INFINITY
+}
+
 // Descriptor is what /proc/TID/fdinfo tells.
 type Descriptor struct {
 	Offset int64
