@@ -120,8 +120,9 @@ void vr_stat(const struct vr_view *view, uint32_t inode, const struct vr_inode *
         st->st_nlink += (node->links > 0) + (node->flags & VR_UNLOADED ? (uint32_t)node->size : 0);
         st->st_size = BLOCK;
     }
-    uint64_t blocks = S_ISLNK(node->mode) ? 0 : ((uint64_t)st->st_size + BLOCK - 1) / BLOCK;
-    st->st_blocks = (blkcnt_t)(blocks * (BLOCK / SECTOR));
+    if (!vr_lives_in_shadow(node) && !S_ISLNK(node->mode)) { // sparse files stay in the shadow
+        st->st_blocks = (blkcnt_t)(((uint64_t)st->st_size + BLOCK - 1) / BLOCK * (BLOCK / SECTOR));
+    }
 }
 
 static struct statx_timestamp to_timestamp(struct timespec t) {

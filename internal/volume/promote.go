@@ -250,16 +250,16 @@ func (tx *Tx) pick(c *candidate, minIdle time.Duration) (err error) {
 	}
 	// Keeping the lease while hashing would let a stopped daemon block writers.
 	defer c.unlease()
-	return unix.Fstat(int(c.file.Fd()), &c.status)
+	if err = unix.Fstat(int(c.file.Fd()), &c.status); err == nil && sparse(int(c.file.Fd()), &c.status) {
+		return errKept
+	}
+	return err
 }
 
 // promotable reports whether an object and a record can stand for the file.
 func (tx *Tx) promotable(n Node, st *unix.Stat_t) bool {
-	const (
-		latest     = 1 << 33 // seconds that fit the manifest's nanoseconds
-		holesLimit = 64 << 20
-	)
-	if st.Mode&unix.S_IFMT != unix.S_IFREG || uint32(st.Nlink) != n.Links && !tx.lent(n, st) || st.Size-512*st.Blocks > holesLimit ||
+	const latest = 1 << 33 // seconds that fit the manifest's nanoseconds
+	if st.Mode&unix.S_IFMT != unix.S_IFREG || uint32(st.Nlink) != n.Links && !tx.lent(n, st) ||
 		max(st.Mtim.Sec, -st.Mtim.Sec, st.Atim.Sec, -st.Atim.Sec) > latest {
 		return false
 	}
