@@ -26,6 +26,16 @@ func (t *trap) execveat() (int64, error) { return t.exec(t.changePath(4), 2, fal
 // route reports whether executing a path needs the trampoline.
 func (t *trap) route(p vfs.Path) (img image, needed bool, err error) {
 	img, err = t.inspectImage(p, t.recording != nil)
+	if needed = !img.native; err == nil && !needed {
+		name := t.absolute(p)
+		needed = cargo.Wants(name) || t.recording == nil && t.s.cache.Wants(name)
+	}
+	if needed {
+		if refusal := t.foresee(img); refusal != nil {
+			t.blind("the kernel refused to execute " + p.Name)
+			err = refusal
+		}
+	}
 	if err != nil {
 		t.observe(observe.Permit, unix.X_OK, p)
 		for _, interpreter := range img.loads[min(1, len(img.loads)):] {
@@ -33,8 +43,7 @@ func (t *trap) route(p vfs.Path) (img image, needed bool, err error) {
 		}
 		return img, false, either(img.native, errNative, err)
 	}
-	name := t.absolute(p)
-	return img, !img.native || cargo.Wants(name) || t.recording == nil && t.s.cache.Wants(name), nil
+	return img, needed, nil
 }
 
 // exec handles an exec whose arguments are at the argument argv, and whose
@@ -51,6 +60,8 @@ func (t *trap) exec(p vfs.Path, argv int, canReroute bool) (int64, error) {
 	switch {
 	case err != nil:
 		return 0, err
+	case needed && t.faultyList(argv):
+		return 0, unix.EFAULT // before the shim reads it
 	case needed && canReroute && !t.s.parts.upgraded():
 		t.process.executes(program{}, "")
 		return 0, unix.Errno(resolve.ErrReroute)
@@ -71,6 +82,12 @@ func (t *trap) exec(p vfs.Path, argv int, canReroute bool) (int64, error) {
 		}
 		return t.execNatively(p, img, argv) // only the cache misses out
 	})
+}
+
+// faultyList reports whether the argument i is a list of strings that cannot be read.
+func (t *trap) faultyList(i int) bool {
+	_, _, err := t.thread.Strings(t.Args[i])
+	return errors.Is(err, unix.EFAULT)
 }
 
 func (t *trap) execNatively(p vfs.Path, img image, argv int) (int64, error) {

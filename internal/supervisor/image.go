@@ -5,6 +5,7 @@ import (
 	"debug/elf"
 	"encoding/binary"
 	"io"
+	"os"
 	"runtime"
 	"strings"
 
@@ -20,6 +21,7 @@ type image struct {
 	native  bool     // the kernel can do it all by the caller's own path
 	real    string   // otherwise, the path of the ELF file for the kernel
 	prefix  []string // and for a script, what takes the place of its first argument
+	files   []string // the real paths of the scripts and the ELF file
 	program program
 	loads   []string // only if wanted; see observe.Command
 	foreign bool     // not an ELF file of this architecture
@@ -97,7 +99,7 @@ func (img *image) read(op *vfs.Op, p *vfs.Place, wantLoader bool) ([]byte, error
 	if err != nil {
 		return nil, err
 	}
-	img.program, img.foreign = program{}, true
+	img.program, img.foreign, img.files = program{}, true, append(img.files, img.real)
 	img.setID = st.Mode&unix.S_ISUID != 0 && int(st.Uid) != unix.Geteuid()
 	f, err := op.Read(p)
 	if err != nil {
@@ -111,29 +113,36 @@ func (img *image) read(op *vfs.Op, p *vfs.Place, wantLoader bool) ([]byte, error
 	n, _ := f.ReadAt(head, 0)
 	var header elf.Header64
 	copy(tracee.Bytes(&header), head)
-	machine := either(runtime.GOARCH == "arm64", elf.EM_AARCH64, elf.EM_X86_64)
 	img.foreign = !bytes.HasPrefix(head, []byte(elf.ELFMAG+"\x02")) || elf.Machine(header.Machine) != machine
 	if wantLoader && !img.foreign {
-		if loader := loaderOf(f, &header); loader != "" {
+		if loader, _ := loaderOf(f, &header); loader != "" {
 			img.loads = append(img.loads, loader)
 		}
 	}
 	return head[:n:n], nil
 }
 
-func loaderOf(f io.ReaderAt, header *elf.Header64) string {
+var machine = either(runtime.GOARCH == "arm64", elf.EM_AARCH64, elf.EM_X86_64)
+
+// loaderOf returns the loader that an ELF file names, if any, and whether the
+// file is a well-formed program for this architecture.
+func loaderOf(f io.ReaderAt, header *elf.Header64) (loader string, sound bool) {
 	var segment elf.Prog64
 	size := binary.Size(segment)
 	table := make([]byte, int(header.Phnum)*size)
 	if _, err := f.ReadAt(table, int64(header.Phoff)); err != nil {
-		return ""
+		return "", false
 	}
+	kind := elf.Type(header.Type)
+	sound = (kind == elf.ET_EXEC || kind == elf.ET_DYN) && elf.Machine(header.Machine) == machine &&
+		int(header.Phentsize) == size && len(table) > 0 && len(table) <= os.Getpagesize()
 	for ; len(table) > 0; table = table[size:] {
 		if copy(tracee.Bytes(&segment), table); elf.ProgType(segment.Type) == elf.PT_INTERP {
 			name := make([]byte, min(segment.Filesz, unix.PathMax))
-			_, _ = f.ReadAt(name, int64(segment.Off))
-			return unix.ByteSliceToString(name)
+			_, err := f.ReadAt(name, int64(segment.Off))
+			loader = unix.ByteSliceToString(name)
+			return loader, sound && err == nil && loader != "" && uint64(len(loader)+1) == segment.Filesz
 		}
 	}
-	return ""
+	return "", sound
 }
