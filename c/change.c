@@ -58,10 +58,17 @@ VR_EXPORT(int, fchmodat, (int dirfd, const char *path, mode_t mode, int flags)) 
     if (flags == 0) {
         return (int)vr_result(vr_at(SYS_fchmodat, VR_FOLLOW, dirfd, path, mode));
     }
+    if (flags != AT_SYMLINK_NOFOLLOW) {
+        return VR_NEXT(fchmodat)(dirfd, path, mode, flags); // which flags it takes is up to libc
+    }
     // libc goes through an O_PATH descriptor here, which the net can only give
     // by tracing. A virtual path is better served by the newer system call,
     // which the supervisor performs even if the kernel lacks it.
     enum { SYS_FCHMODAT2 = 452 };
     long result = vr_net(VR_MAKE_CALL(SYS_FCHMODAT2, dirfd, path, mode, flags));
     return result == -ENOSYS ? VR_NEXT(fchmodat)(dirfd, path, mode, flags) : (int)vr_result(result);
+}
+
+VR_EXPORT(int, lchmod, (const char *path, mode_t mode)) {
+    return vr_export_fchmodat(AT_FDCWD, path, mode, AT_SYMLINK_NOFOLLOW);
 }

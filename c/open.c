@@ -83,6 +83,20 @@ static long open_shadow(struct vr_target *t, const struct vr_call *call, int fla
     return fd;
 }
 
+// An O_PATH descriptor does not keep its file from being promoted, so the
+// supervisor is asked to.
+static long open_pinned(struct vr_target *t, const struct vr_call *call, int flags) {
+    uint64_t number = vr_inode_number(t->place.inode, &t->place.node);
+    struct stat st;
+    long fd = open_shadow(t, call, flags);
+    if (fd >= 0 && (vr_ask(VR_ASK_SHADOW, (long)number, 0) < 0 || vr_fstat((int)fd, &st) < 0 ||
+                    st.st_ino != number)) {
+        vr_sys(SYS_close, fd);
+        return -EAGAIN;
+    }
+    return fd;
+}
+
 enum { NOT_IN_SHADOW = -ENOTRECOVERABLE };
 
 // Returns -EAGAIN for whatever is left to the supervisor, most refusals included.
@@ -103,8 +117,8 @@ static long open_virtual(struct vr_target *t, const struct vr_call *call, int fl
     if ((flags & O_NOATIME) && vr_self.creds.uid != 0 && vr_self.creds.uid != node->uid) {
         return -EAGAIN;
     }
-    if (S_ISREG(node->mode)) {
-        flags &= ~O_PATH; // a readable descriptor keeps a file in the shadow, or can be tagged
+    if (S_ISREG(node->mode) && (flags & O_PATH)) {
+        return vr_lives_in_shadow(node) ? open_pinned(t, call, flags) : NOT_IN_SHADOW;
     }
     if (vr_lives_in_shadow(node)) {
         return open_shadow(t, call, flags);

@@ -13,12 +13,12 @@
 // Raise it with any change to what the shim shares with the supervisor, here or
 // in resolve.h. The other requests keep their numbers and meanings, so that an
 // upgraded vrift works within a run of an older one.
-#define VR_PROTOCOL 2
+#define VR_PROTOCOL 3
 
 enum vr_request {
     VR_ASK_HELLO = VR_PROTOCOL << 8, // (struct vr_process *) fills it in
     VR_ASK_CLOSED = 0x101,           // () a virtual file that was open for writing is closed
-    VR_ASK_SHADOW,   // (virtual inode number) loads a directory, and makes it exist in the shadow
+    VR_ASK_SHADOW,   // (virtual inode number) makes it exist in the shadow, and loads or pins it
     VR_ASK_REALPATH, // (path, buffer of PATH_MAX bytes); ENOSYS if libc must do it
     VR_ASK_ROUTE,    // (path) returns 1 if executing it needs the trampoline
     VR_ASK_GETENV,   // (name, caller's address)

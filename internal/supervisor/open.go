@@ -73,7 +73,9 @@ func (t *trap) openPath(path vfs.Path, flags int, mode uint32, refusal error) (i
 			return 0, unix.EMFILE
 		}
 		virtual = p.Virtual()
-		o, err = op.Open(p, flags, mode)
+		if o, err = op.Open(p, flags, mode); err == nil && virtual && o.Indirect {
+			t.s.pin(ownLink(o.FD))
+		}
 		return 0, err
 	}, path)
 	if err != nil {
@@ -102,11 +104,12 @@ func (t *trap) isHotCache(p *vfs.Place) bool { return p.Path == t.s.fs.Volume.Ho
 func ownLink(fd int) string { return self.Path("fd/" + strconv.Itoa(fd)) }
 
 // openLocation has the caller open what our O_PATH descriptor stands for. A
-// caller that cannot be traced gets a readable descriptor in its place.
+// caller that cannot be traced, or has become a user who may not look into our
+// /proc, gets a readable descriptor in its place.
 func (t *trap) openLocation(location, flags int) (int64, error) {
 	defer unix.Close(location)
 	at := int64(unix.AT_FDCWD)
-	if t.redirect(unix.SYS_OPENAT, 1, ownLink(location), uint64(at), 0, uint64(flags&^unix.O_NOFOLLOW)) == nil {
+	if !t.ownCreds && t.redirect(unix.SYS_OPENAT, 1, ownLink(location), uint64(at), 0, uint64(flags&^unix.O_NOFOLLOW)) == nil {
 		return 0, errLater
 	}
 	fd, err := unix.Open(ownLink(location), unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)

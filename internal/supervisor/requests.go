@@ -22,7 +22,11 @@ func (t *trap) request() (int64, error) {
 		t.s.changed()
 		return 0, nil
 	case resolve.AskShadow:
-		return 0, t.s.fs.Materialize(t.Args[2])
+		copiedUp, err := t.s.fs.Materialize(t.Args[2], t.s.pin)
+		if copiedUp {
+			t.refreshDescriptors()
+		}
+		return 0, err
 	case resolve.AskRealpath:
 		return t.realpath(t.path(cwd, 2, follow), t.Args[4])
 	case resolve.AskRoute:

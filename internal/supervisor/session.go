@@ -46,6 +46,7 @@ type session struct {
 	netVersion uint32
 	processes  processes
 	reaper     tracee.Reaper
+	pins       pins
 
 	front      *control.Conn
 	sending    sync.Mutex
@@ -187,6 +188,8 @@ func (s *session) run() {
 		}
 	}()
 	status := <-exited
+	s.unpin()
+	s.unpin() // the second look lets go
 	summary := s.cache.EndRun(shellStatus(unix.WaitStatus(status)))
 	if len(s.fs.Volume.Undelivered()) > 0 {
 		s.changed()

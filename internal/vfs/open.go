@@ -83,8 +83,13 @@ func (op *Op) Open(p *Place, flags int, mode uint32) (Opened, error) {
 		}
 	}
 	// A file opened with O_CREAT, or an empty one, is likely to be locked, and
-	// locks need the one real file that all its users share.
-	return op.Reopen(p, flags, Writes(flags) || flags&unix.O_CREAT != 0 || p.Node.Size == 0)
+	// locks need the one real file that all its users share. An O_PATH
+	// descriptor of an object could not be tagged.
+	own := Writes(flags) || flags&unix.O_CREAT != 0 || p.Node.Size == 0
+	if flags&unix.O_PATH != 0 {
+		own = p.Node.Links > 0
+	}
+	return op.Reopen(p, flags, own)
 }
 
 // Reopen opens a virtual file without asking for permission. With own, it is
@@ -110,12 +115,6 @@ func (op *Op) Reopen(p *Place, flags int, own bool) (o Opened, err error) {
 		flags &^= unix.O_NOFOLLOW
 	}
 	o.CopiedUp = promoted
-	if regular && flags&unix.O_PATH != 0 {
-		// A readable descriptor, unlike an O_PATH one, keeps the file in the shadow.
-		if o.FD, err = openVirtual(at, flags&^unix.O_PATH, 0); err == nil {
-			return o, nil
-		}
-	}
 	if o.Indirect = flags&unix.O_PATH != 0 || !regular && !p.Node.IsDir(); o.Indirect {
 		flags = unix.O_PATH | unix.O_CLOEXEC | flags&unix.O_NOFOLLOW
 	}
@@ -258,13 +257,24 @@ func (op *Op) Locate(p *Place) (string, error) {
 	return op.fs.Volume.Root() + "/" + volume.Dir + "/" + op.tx.Shadow(p.Inode).Path, nil
 }
 
-// Materialize makes a directory or symlink exist in the shadow.
-func (fs *FS) Materialize(number uint64) error {
-	return fs.Volume.Do(func(tx *volume.Tx) error {
+// Materialize makes an inode exist in the shadow. For a regular file it calls
+// keep with the real path, before any promotion can take that away.
+func (fs *FS) Materialize(number uint64, keep func(real string)) (copiedUp bool, err error) {
+	err = fs.Volume.Do(func(tx *volume.Tx) error {
 		id := resolve.ByNumber(tx.Reader(), number)
 		if id == 0 {
 			return unix.ENOENT
 		}
-		return errors.Join(tx.Materialize(id), tx.Load(id))
+		n := tx.Node(id)
+		if n.Type() != unix.S_IFREG {
+			return errors.Join(tx.Materialize(id), tx.Load(id))
+		}
+		if err := tx.Materialize(id); err != nil || n.Links == 0 {
+			return err
+		}
+		copiedUp = volume.Promoted(n)
+		keep(tx.Shadow(id).String())
+		return nil
 	})
+	return copiedUp, err
 }

@@ -203,15 +203,13 @@ func (r *reference) differsByDesign(s step, targets []target) bool {
 	var st unix.Stat_t
 	_ = unix.Fstat(targets[0].followed.fd, &st)
 	unreadable := st.Mode&unix.S_IRUSR == 0
-	if unreadable && slices.Contains([]string{"flock", "lock", "exec"}, s.name()) || strings.HasSuffix(s.name(), "xattr") && st.Nlink == 0 {
+	if unreadable && slices.Contains([]string{"flock", "lock"}, s.name()) || strings.HasSuffix(s.name(), "xattr") && st.Nlink == 0 {
 		return true
 	}
 	switch s.name() {
 	case "link", "flink":
 		r.linked[targets[0].entry.inode], r.linked[targets[0].followed.inode] = true, true
 		return targets[0].root != targets[1].root || targets[0].followedRoot != targets[1].root
-	case "exec":
-		return r.holds(func(f openFile) bool { return f.inode == targets[0].followed.inode && f.writable() })
 	case "read", "copy":
 		if slices.ContainsFunc(targets, func(t target) bool { return t.entry.kind == unix.S_IFDIR }) {
 			return true // the error depends on the offset that a listing left
@@ -220,13 +218,6 @@ func (r *reference) differsByDesign(s step, targets []target) bool {
 		return r.belowUnsearchable(s.process)
 	case "fdpath":
 		return r.linked[targets[0].entry.inode]
-	case "fstat", "stat", "statx", "close", "dup", "reopen":
-		return false
-	}
-	for i, o := range operands[s.name()] {
-		if o.path == 0 && targets[i].entry.kind == unix.S_IFREG && strings.Contains(r.slots[s.process][s.words[o.dir]].flags, "O_PATH") {
-			return true
-		}
 	}
 	return false
 }

@@ -25,7 +25,7 @@ static long op_dup(const struct arg *a) {
 static long op_flags(const struct arg *a) {
     long flags = CALL(fcntl, a[0].fd, F_GETFL, 0);
     if (flags >= 0)
-        printf(" flags=%lo", flags & (O_ACCMODE | O_APPEND | O_NONBLOCK));
+        printf(" flags=%lo", flags & (O_ACCMODE | O_APPEND | O_NONBLOCK | O_PATH));
     return CALL(fcntl, a[0].fd, F_GETFD, 0);
 }
 
