@@ -120,16 +120,20 @@ static int exec_list(exec_fn *exec, bool has_env, const char *path, char *first,
     for (size_t i = 1; i <= n; i++) {
         args[i] = va_arg(more, char *);
     }
-    return (int)vr_result(exec(path, args, has_env ? va_arg(more, char **) : environ));
+    char **env = has_env ? va_arg(more, char **) : environ;
+    if (vr_stands_aside()) { // a list cannot be passed on, but its array can
+        return exec == vr_execve ? execve(path, args, env) : execvpe(path, args, env);
+    }
+    return (int)vr_result(exec(path, args, env));
 }
 
-#define EXEC_LIST(name, exec, has_env)                            \
-    VR_EXPORT(int, name, (const char *path, char *first, ...)) {  \
-        va_list more;                                             \
-        va_start(more, first);                                    \
-        int result = exec_list(exec, has_env, path, first, more); \
-        va_end(more);                                             \
-        return result;                                            \
+#define EXEC_LIST(name, exec, has_env)                                \
+    VR_EXPORT_BARE(int, name, (const char *path, char *first, ...)) { \
+        va_list more;                                                 \
+        va_start(more, first);                                        \
+        int result = exec_list(exec, has_env, path, first, more);     \
+        va_end(more);                                                 \
+        return result;                                                \
     }
 EXEC_LIST(execl, vr_execve, false)
 EXEC_LIST(execle, vr_execve, true)

@@ -40,10 +40,18 @@ static char *get(const char *name, const void *caller) {
     return (char *)vr_variable(name);
 }
 
-VR_EXPORT(char *, getenv, (const char *name)) {
-    return get(name, __builtin_return_address(0));
+typedef char *getter(const char *name);
+
+VR_EXPORT_BARE(char *, getenv, (const char *name)) {
+    static void *next;
+    return vr_stands_aside() ? ((getter *)vr_next(&next, "getenv"))(name)
+                             : get(name, __builtin_return_address(0));
 }
 
-VR_EXPORT(char *, secure_getenv, (const char *name)) {
+VR_EXPORT_BARE(char *, secure_getenv, (const char *name)) {
+    static void *next;
+    if (vr_stands_aside()) {
+        return ((getter *)vr_next(&next, "secure_getenv"))(name);
+    }
     return getauxval(AT_SECURE) ? NULL : get(name, __builtin_return_address(0));
 }

@@ -12,16 +12,29 @@
 
 // Declares the interposer of `name`. Its C name differs, so that libc's
 // declarations, with their assumptions about arguments, do not apply to it.
-#define VR_EXPORT(type, name, parameters)                                                   \
-    __attribute__((visibility("default"))) type vr_export_##name parameters __asm__(#name); \
-    type vr_export_##name parameters
+// It takes up to six integers or pointers, and is bypassed if the shim stands aside.
+#define VR_EXPORT(type, name, parameters)    \
+    static type vr_export_##name parameters; \
+    VR_ALIAS(name, name);                    \
+    static type vr_export_##name parameters
 
-// Exports the interposer of `name` as `other` too.
-#define VR_ALIAS(name, other)             \
-    __attribute__((visibility("default"), \
-                   alias(#name))) __typeof__(vr_export_##name) vr_export_##other __asm__(#other)
+// Exports the interposer of `name` as `other`.
+#define VR_ALIAS(name, other)                                                                   \
+    VR_EXPORT_BARE(long, other, (long a, long b, long c, long d, long e, long f)) {             \
+        static void *next;                                                                      \
+        void *to = vr_stands_aside() ? vr_next(&next, #other) : NULL;                           \
+        return ((vr_any_function *)(to != NULL ? to : (void *)vr_export_##name))(a, b, c, d, e, \
+                                                                                 f);            \
+    }                                                                                           \
+    struct vr_call
+typedef long vr_any_function(long, long, long, long, long, long);
 
-// libc's own `name`, within its interposer.
+// Declares an interposer that needs its caller's own frame, and is never bypassed.
+#define VR_EXPORT_BARE(type, name, parameters)                                             \
+    __attribute__((visibility("default"))) type vr_entry_##name parameters __asm__(#name); \
+    type vr_entry_##name parameters
+
+// The next definition of `name`, which is usually libc's, within its interposer.
 #define VR_NEXT(name)                                         \
     ({                                                        \
         static void *next;                                    \
@@ -45,6 +58,18 @@ long vr_ask(enum vr_request request, long first, long second);
 const struct vr_hot *vr_hot(void); // NULL if it cannot be mapped
 long vr_own_pid(void);             // in a child of vfork, its parent's
 bool vr_in_vfork(void);
+
+// The shim calls the kernel itself, so a library that follows it in LD_PRELOAD
+// would see nothing. With one there, the shim passes every call on, and the
+// safety net serves the process.
+enum vr_rank { VR_RANK_UNKNOWN, VR_RANK_LAST, VR_RANK_FOLLOWED };
+extern enum vr_rank vr_rank;
+enum vr_rank vr_find_rank(void);
+
+static inline bool vr_stands_aside(void) {
+    enum vr_rank rank = __atomic_load_n(&vr_rank, __ATOMIC_RELAXED);
+    return (rank != VR_RANK_UNKNOWN ? rank : vr_find_rank()) == VR_RANK_FOLLOWED;
+}
 
 #define VR_HOT_NAME "hot_cache.bin"
 

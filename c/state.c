@@ -39,11 +39,31 @@ static bool under_valgrind(void) {
     return preload != NULL && strstr(preload, "/vgpreload_core-") != NULL;
 }
 
+enum vr_rank vr_rank;
+
+enum vr_rank vr_find_rank(void) {
+    static const char own[] = "libvrift.so";
+    if (environ == NULL) {
+        return VR_RANK_UNKNOWN; // libc has yet to start
+    }
+    const char *rest = vr_variable("LD_PRELOAD");
+    bool listed = false;
+    for (const char *at; rest != NULL && (at = strstr(rest, own)) != NULL; listed = true) {
+        rest = at + sizeof own - 1;
+    }
+    while (listed && (*rest == ' ' || *rest == ':')) {
+        rest++;
+    }
+    enum vr_rank rank = listed && *rest != '\0' ? VR_RANK_FOLLOWED : VR_RANK_LAST;
+    __atomic_store_n(&vr_rank, rank, __ATOMIC_RELAXED);
+    return rank;
+}
+
 // Threads may race here. The supervisor tells them all the same.
 enum vr_mode vr_hello(void) {
     const char *enabled = vr_variable("VRIFT_ENABLED");
     own_pid = vr_sys(SYS_getpid);
-    if ((enabled != NULL && strcmp(enabled, "0") == 0) || under_valgrind() ||
+    if ((enabled != NULL && strcmp(enabled, "0") == 0) || under_valgrind() || vr_stands_aside() ||
         vr_ask(VR_ASK_HELLO, (long)&vr_self, 0) != 0) {
         vr_self.mode = VR_MODE_OFF;
     }

@@ -43,7 +43,11 @@ static size_t vr_fits(size_t size, size_t room) {
 
 #include "calls.def"
 
-VR_EXPORT(long, syscall, (long number, long a, long b, long c, long d, long e, long f)) {
+VR_EXPORT_BARE(long, syscall, (long number, long a, long b, long c, long d, long e, long f)) {
+    static void *next;
+    if (vr_stands_aside()) {
+        return ((__typeof__(&vr_entry_syscall))vr_next(&next, "syscall"))(number, a, b, c, d, e, f);
+    }
     switch (number) {
 #define VR_SYSCALL(name, expression) \
     case SYS_##name:                 \
@@ -56,6 +60,6 @@ VR_EXPORT(long, syscall, (long number, long a, long b, long c, long d, long e, l
 
 // AddressSanitizer's shared runtime refuses to start behind any preloaded
 // library, for fear of one that replaces malloc. The shim does not.
-VR_EXPORT(const char *, __asan_default_options, (void)) {
+VR_EXPORT_BARE(const char *, __asan_default_options, (void)) {
     return "verify_asan_link_order=0";
 }
