@@ -5,6 +5,9 @@
 // Points the argument `at` of a call at a plain path. It has, if it returns VR_TO_KERNEL.
 static enum vr_route make_plain(struct vr_target *t, struct vr_call *call, int at, int dirfd,
                                 enum vr_follow follow) {
+    if (!vr_is_path((const char *)call->args[at])) {
+        return VR_TO_NET;
+    }
     enum vr_route route = vr_locate(t, dirfd, (const char *)call->args[at], follow);
     if (route == VR_TO_REAL) {
         call->args[at] = (long)t->plain;

@@ -223,7 +223,8 @@ long vr_on_fd(const struct vr_call *call) {
 }
 
 VR_EXPORT(ssize_t, sendmsg, (int fd, const struct msghdr *message, int flags)) {
-    if (message != NULL && message->msg_controllen > 0) {
+    if (__atomic_load_n(&table_end, __ATOMIC_RELAXED) > 0 &&
+        vr_readable(message, sizeof *message) && message->msg_controllen > 0) {
         vr_tag_all(); // descriptors may be going to another process
     }
     return VR_NEXT(sendmsg)(fd, message, flags);

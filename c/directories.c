@@ -17,7 +17,7 @@ long vr_fchdir(int fd) {
 long vr_chdir(const char *path) {
     enum vr_mode mode = vr_mode();
     long result = -ENOENT;
-    if (mode == VR_MODE_OFF || path == NULL) {
+    if (mode == VR_MODE_OFF || !vr_is_path(path)) {
         return vr_net(VR_MAKE_CALL(SYS_chdir, path));
     }
     if (mode == VR_MODE_FAST && vr_kernel_first(AT_FDCWD, path)) {

@@ -76,9 +76,11 @@ __attribute__((noinline)) static long look_recorded(struct vr_call *call, enum v
 
 static inline long look(struct vr_call *call, enum vr_look kind, enum vr_follow follow,
                         answer_fn *answer) {
-    long result = vr_mode() == VR_MODE_FAST && call->args[1] != 0
-                      ? look_alone(call, follow, answer)
-                      : look_recorded(call, kind, follow, answer);
+    if (vr_mode() == VR_MODE_OFF || !vr_is_path((const char *)call->args[1])) {
+        return vr_net(call);
+    }
+    long result = vr_mode() == VR_MODE_FAST ? look_alone(call, follow, answer)
+                                            : look_recorded(call, kind, follow, answer);
     return result != -EAGAIN ? result : vr_net(call);
 }
 
@@ -123,14 +125,15 @@ long vr_fstat(int fd, struct stat *st) {
 }
 
 static bool names_descriptor(const char *path, int flags) {
-    return (flags & AT_EMPTY_PATH) && path != NULL && path[0] == '\0';
+    return (flags & AT_EMPTY_PATH) && vr_mode() != VR_MODE_OFF && vr_is_path(path) &&
+           path[0] == '\0';
 }
 
 enum { STAT_FLAGS = AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH | AT_NO_AUTOMOUNT | AT_STATX_SYNC_TYPE };
 
 static long answer_stat(struct vr_target *t, const struct vr_call *call) {
     struct stat *st = (struct stat *)call->args[2];
-    return st != NULL ? stat_target(t, call, st) : -EFAULT;
+    return vr_writable(st, sizeof *st) ? stat_target(t, call, st) : -EAGAIN;
 }
 
 long vr_stat_alone(int dirfd, const char *path, struct stat *st, int flags) {
@@ -152,7 +155,9 @@ long vr_fstatat(int dirfd, const char *path, struct stat *st, int flags) {
 
 static long answer_statx(struct vr_target *t, const struct vr_call *call) {
     struct stat st;
-    long result = call->args[4] != 0 ? stat_target(t, call, &st) : -EFAULT;
+    long result = vr_writable((void *)call->args[4], sizeof(struct statx))
+                      ? stat_target(t, call, &st)
+                      : -EAGAIN;
     if (result == 0) {
         vr_statx(&st, (struct statx *)call->args[4]);
     }
@@ -174,8 +179,8 @@ long vr_statx_at(int dirfd, const char *path, int flags, unsigned mask, struct s
     if (result < 0 || !is_virtual) {
         return vr_kernel(call);
     }
-    if (out == NULL) {
-        return -EFAULT;
+    if (!vr_writable(out, sizeof *out)) {
+        return vr_net(call);
     }
     vr_statx(&st, out);
     return 0;
@@ -213,13 +218,16 @@ static long answer_readlink(struct vr_target *t, const struct vr_call *call) {
         return -EAGAIN;
     }
     long length = node->size < call->args[3] ? node->size : call->args[3];
+    if (!vr_writable((void *)call->args[2], (size_t)length)) {
+        return -EAGAIN;
+    }
     memcpy((char *)call->args[2], target, (size_t)length); // text in the heap never changes
     return length;
 }
 
 long vr_readlink(int dirfd, const char *path, char *out, size_t size) {
     struct vr_call *call = VR_MAKE_CALL(SYS_readlinkat, dirfd, path, out, (int)size);
-    if ((int)size <= 0 || out == NULL || path == NULL || path[0] == '\0') {
+    if ((int)size <= 0 || vr_mode() == VR_MODE_OFF || !vr_is_path(path) || path[0] == '\0') {
         return vr_net(call);
     }
     return look(call, VR_LOOK_READLINK, VR_NOFOLLOW, answer_readlink);

@@ -221,8 +221,11 @@ long vr_open(int dirfd, const char *path, int flags, mode_t mode) {
     bool needs_mode = (flags & O_CREAT) || (flags & O_TMPFILE) == O_TMPFILE;
     struct vr_call *call = VR_MAKE_CALL(SYS_openat, dirfd, path, flags, needs_mode ? mode : 0);
     enum vr_mode state = vr_mode();
-    if (state == VR_MODE_OFF || path == NULL) {
+    if (state == VR_MODE_OFF) {
         return vr_net_once(call);
+    }
+    if (!vr_is_path(path)) {
+        return vr_net(call);
     }
     long fd = state == VR_MODE_FAST ? open_alone(call) : open_recorded(call);
     if (fd == FOR_NET || fd == VIRTUAL_FOR_NET) {

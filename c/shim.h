@@ -101,6 +101,12 @@ static inline long vr_net_once(const struct vr_call *c) {
 // without vrift, but one may while the call waits for the supervisor's turn.
 long vr_net(const struct vr_call *call);
 
+// memory.c
+// Whatever fails these tests is left to the net. Sizes are at most a page.
+bool vr_is_path(const char *path);
+bool vr_readable(const void *start, size_t size);
+bool vr_writable(void *start, size_t size); // which may overwrite it
+
 // locate.c
 // Longer paths are left to the net, so that the shim fits on small stacks.
 enum { VR_BUFFER = 1024 };

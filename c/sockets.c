@@ -21,9 +21,10 @@ __attribute__((noinline)) static bool is_plain(const struct sockaddr_un *address
 long vr_address(long number, int fd, const void *address, unsigned size) {
     const struct sockaddr_un *local = address;
     struct vr_call *call = VR_MAKE_CALL(number, fd, address, size);
-    bool named = local != NULL && size > sizeof local->sun_family && local->sun_family == AF_UNIX;
-    if (vr_mode() == VR_MODE_FAST &&
-        (!named || is_plain(local, size, number == SYS_bind ? VR_NEVER : VR_FOLLOW))) {
+    bool fast = vr_mode() == VR_MODE_FAST;
+    bool named = fast && size > sizeof local->sun_family && size <= sizeof *local &&
+                 vr_readable(local, size) && local->sun_family == AF_UNIX;
+    if (fast && (!named || is_plain(local, size, number == SYS_bind ? VR_NEVER : VR_FOLLOW))) {
         return vr_kernel(call);
     }
     return number == SYS_bind ? vr_net(call) : vr_net_once(call);
