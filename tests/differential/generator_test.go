@@ -32,7 +32,14 @@ func (g *generator) next() step {
 			g.process = g.IntN(processes)
 		}
 		for _, form := range g.forms() {
-			g.pending = append(g.pending, newStep(g.process, placeholder.ReplaceAllStringFunc(form, g.fill)))
+			text := placeholder.ReplaceAllStringFunc(form, func(word string) string {
+				kind := word[1 : len(word)-1]
+				if spoilt := g.spoil(strings.Fields(form)[0], kind); spoilt != "" {
+					return spoilt
+				}
+				return g.fill(kind)
+			})
+			g.pending = append(g.pending, newStep(g.process, text))
 		}
 	}
 	s := g.pending[0]
@@ -80,13 +87,14 @@ func longPaths() []string {
 		"symlink "+longest+" 4 long", "get 4 long", "unlink 4 long", "rename 4 "+longest+" 4 e 0")
 }
 
-func (g *generator) choose(kind string) string {
-	options := strings.Fields(choices[kind])
+func (g *generator) choose(kind string) string { return g.pick(choices[kind]) }
+
+func (g *generator) pick(words string) string {
+	options := strings.Fields(words)
 	return options[g.IntN(len(options))]
 }
 
-func (g *generator) fill(word string) string {
-	kind := word[1 : len(word)-1]
+func (g *generator) fill(kind string) string {
 	switch kind {
 	case "file", "dir", "any", "new":
 		dir := "-"

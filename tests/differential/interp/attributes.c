@@ -10,6 +10,8 @@ void print_stat(const struct stat *st) {
            st->st_gid);
     if (!S_ISDIR(st->st_mode))
         printf(" size=%ld", st->st_size);
+    if (st->st_size >= 65536 && st->st_blocks * 512 < st->st_size / 2)
+        printf(" sparse");
     printf(" id=%lu:%lu mtime=%ld.%09ld ctime=%ld.%09ld", st->st_dev, st->st_ino,
            st->st_mtim.tv_sec, st->st_mtim.tv_nsec, st->st_ctim.tv_sec, st->st_ctim.tv_nsec);
 }
@@ -30,20 +32,32 @@ static long op_stat(const struct arg *a) {
                   &st);
 }
 
-// statx DIR PATH FLAGS
+// statx DIR PATH FLAGS [MASK]
 static long op_statx(const struct arg *a) {
     struct statx x = {0};
-    long result = CALL(statx, at(a[0].fd), a[1].text, (int)a[2].number, STATX_BASIC_STATS, &x);
+    long result = CALL(statx, at(a[0].fd), a[1].text, (int)a[2].number,
+                       STATX_BASIC_STATS | (unsigned)a[3].number, &x);
     struct stat st = {.st_mode = x.stx_mode,
                       .st_nlink = x.stx_nlink,
                       .st_uid = x.stx_uid,
                       .st_gid = x.stx_gid,
                       .st_size = (off_t)x.stx_size,
+                      .st_blocks = (blkcnt_t)x.stx_blocks,
                       .st_dev = makedev(x.stx_dev_major, x.stx_dev_minor),
                       .st_ino = x.stx_ino,
                       .st_mtim = {x.stx_mtime.tv_sec, x.stx_mtime.tv_nsec},
                       .st_ctim = {x.stx_ctime.tv_sec, x.stx_ctime.tv_nsec}};
     return report(result, &st);
+}
+
+// unwritable DIR PATH CALL: the call's result has nowhere to go.
+static long op_unwritable(const struct arg *a) {
+    void *out = forbidden();
+    if (strcmp(a[2].text, "stat") == 0)
+        return CALL(fstatat, at(a[0].fd), a[1].text, out, 0);
+    if (strcmp(a[2].text, "statx") == 0)
+        return CALL(statx, at(a[0].fd), a[1].text, 0, STATX_BASIC_STATS, out);
+    return CALL(readlinkat, at(a[0].fd), a[1].text, out, 64);
 }
 
 // fstat SLOT
@@ -185,6 +199,7 @@ static long op_removexattr(const struct arg *a) {
 const struct operation attribute_operations[] = {
     {"stat", op_stat},
     {"statx", op_statx},
+    {"unwritable", op_unwritable},
     {"fstat", op_fstat},
     {"statfs", op_statfs},
     {"access", op_access},

@@ -3,6 +3,7 @@
 
 #include <sys/file.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/xattr.h>
 
 #define C(name) \
@@ -15,6 +16,7 @@ static const struct {
 } constants[] = {
     C(O_RDONLY), C(O_WRONLY), C(O_RDWR), C(O_CREAT), C(O_EXCL), C(O_TRUNC), C(O_APPEND),
     C(O_NONBLOCK), C(O_DIRECTORY), C(O_NOFOLLOW), C(O_CLOEXEC), C(O_PATH), C(O_TMPFILE),
+    C(O_NOATIME), C(RLIMIT_FSIZE), C(RLIMIT_NOFILE),
     C(AT_SYMLINK_NOFOLLOW), C(AT_SYMLINK_FOLLOW), C(AT_EMPTY_PATH), C(AT_REMOVEDIR), C(AT_EACCESS),
     C(F_OK), C(R_OK), C(W_OK), C(X_OK),
     C(RENAME_NOREPLACE), C(RENAME_EXCHANGE),

@@ -61,6 +61,9 @@ struct operation {
 extern const struct operation name_operations[], attribute_operations[], descriptor_operations[],
     listing_operations[], process_operations[];
 
+// forbidden returns a page that can be neither read nor written, after one that is full of letters.
+char *forbidden(void);
+
 bool constant(const char *name, size_t length, long *value);
 
 // keep puts fd into a slot and closes what was there. It returns fd.

@@ -2,6 +2,7 @@
 
 #include <signal.h>
 #include <stdint.h>
+#include <sys/mman.h>
 
 static int slots[SLOTS];
 
@@ -92,6 +93,17 @@ static char *unescape(char *word) {
     return word;
 }
 
+char *forbidden(void) {
+    static char *pages;
+    size_t size = (size_t)getpagesize();
+    if (!pages) {
+        pages = mmap(NULL, 2 * size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        memset(pages, 'a', size);
+        mprotect(pages + size, size, PROT_NONE);
+    }
+    return pages + size;
+}
+
 static struct arg parse(char *word) {
     struct arg a = {.text = unescape(word), .fd = -1};
     for (const char *part = a.text; *part; part += *part == '|') {
@@ -106,6 +118,12 @@ static struct arg parse(char *word) {
         a.fd = AT_FDCWD;
     else if (a.number >= 0 && a.number < SLOTS)
         a.fd = slots[a.number];
+    if (strcmp(word, "!null") == 0)
+        a.text = NULL;
+    else if (strcmp(word, "!unmapped") == 0)
+        a.text = forbidden();
+    else if (strcmp(word, "!unended") == 0)
+        a.text = forbidden() - 3;
     return a;
 }
 
@@ -120,10 +138,16 @@ static const struct operation *find(const char *name) {
     return NULL;
 }
 
+static volatile sig_atomic_t too_large;
+static void on_too_large(int number) {
+    too_large = number;
+}
+
 int main(void) {
     static char line[1 << 16];
     memset(slots, -1, sizeof slots);
     (void)signal(SIGPIPE, SIG_IGN);
+    (void)signal(SIGXFSZ, on_too_large);
     while (fgets(line, sizeof line, stdin)) {
         const struct operation *op = find(strtok(line, " \n"));
         if (!op) {
@@ -135,6 +159,9 @@ int main(void) {
         for (int i = 0; i < MAX_ARGS && (word = strtok(NULL, " \n")); i++)
             args[i] = parse(word);
         long result = op->run(args);
+        if (too_large)
+            printf(" SIGXFSZ");
+        too_large = 0;
         if (result < 0)
             printf(" %s\n", strerrorname_np(errno));
         else

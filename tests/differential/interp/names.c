@@ -11,6 +11,13 @@ static long op_open(const struct arg *a) {
     return fd < 0 ? fd : keep(a[0].number, fd);
 }
 
+// openat2 DIR PATH FLAGS MODE SIZE. The structure has a byte that is not 0 at offset 40.
+static long op_openat2(const struct arg *a) {
+    long how[1024] = {a[2].number, a[3].number, [5] = 1};
+    long fd = KERNEL(SYS_openat2, at(a[0].fd), a[1].text, how, a[4].number, 0, 0, 0);
+    return fd < 0 ? fd : release(fd, 0);
+}
+
 // put DIR PATH FLAGS MODE SIZE: a whole file, which is a script if it is long enough.
 static long op_put(const struct arg *a) {
     static char data[1 << 17] = "#!/bin/sh\nexit 7\n";
@@ -127,12 +134,21 @@ static long op_realpath(const struct arg *a) {
 }
 
 const struct operation name_operations[] = {
-    {"open", op_open},         {"put", op_put},
-    {"get", op_get},           {"mkdir", op_mkdir},
-    {"mknod", op_mknod},       {"unlink", op_unlink},
-    {"rmdir", op_rmdir},       {"rename", op_rename},
-    {"link", op_link},         {"flink", op_flink},
-    {"reopen", op_reopen},     {"symlink", op_symlink},
-    {"readlink", op_readlink}, {"fdpath", op_fdpath},
-    {"realpath", op_realpath}, {0},
+    {"open", op_open},
+    {"put", op_put},
+    {"get", op_get},
+    {"mkdir", op_mkdir},
+    {"mknod", op_mknod},
+    {"unlink", op_unlink},
+    {"rmdir", op_rmdir},
+    {"rename", op_rename},
+    {"link", op_link},
+    {"flink", op_flink},
+    {"reopen", op_reopen},
+    {"symlink", op_symlink},
+    {"readlink", op_readlink},
+    {"fdpath", op_fdpath},
+    {"realpath", op_realpath},
+    {"openat2", op_openat2},
+    {0},
 };

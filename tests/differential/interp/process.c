@@ -1,6 +1,7 @@
 // Operations on the process's own state, and on its children.
 #include "interp.h"
 
+#include <sys/resource.h>
 #include <sys/wait.h>
 
 // pid
@@ -12,6 +13,14 @@ static long op_pid(const struct arg *a) {
 // umask MASK
 static long op_umask(const struct arg *a) {
     return CALL(umask, (mode_t)a[0].number);
+}
+
+// limit RESOURCE VALUE: sets a soft limit, at most to the hard one.
+static long op_limit(const struct arg *a) {
+    struct rlimit limit = {0};
+    getrlimit((int)a[0].number, &limit);
+    limit.rlim_cur = (rlim_t)a[1].number < limit.rlim_max ? (rlim_t)a[1].number : limit.rlim_max;
+    return setrlimit((int)a[0].number, &limit);
 }
 
 // chdir PATH
@@ -56,11 +65,6 @@ static long op_exec(const struct arg *a) {
 }
 
 const struct operation process_operations[] = {
-    {"pid", op_pid},
-    {"umask", op_umask},
-    {"chdir", op_chdir},
-    {"fchdir", op_fchdir},
-    {"getcwd", op_getcwd},
-    {"exec", op_exec},
-    {0},
+    {"pid", op_pid},       {"umask", op_umask},   {"limit", op_limit}, {"chdir", op_chdir},
+    {"fchdir", op_fchdir}, {"getcwd", op_getcwd}, {"exec", op_exec},   {0},
 };
