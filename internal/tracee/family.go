@@ -54,3 +54,12 @@ func (t TID) Children() (children []TID) {
 	}
 	return children
 }
+
+// Descendants lists the processes below this one, parents first.
+func (t TID) Descendants() []TID {
+	list := t.Children()
+	for i := 0; i < len(list); i++ {
+		list = append(list, list[i].Children()...)
+	}
+	return list
+}

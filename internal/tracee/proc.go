@@ -71,25 +71,6 @@ func (t TID) Status() (Status, error) {
 	return s, err
 }
 
-// Descendants lists the processes below this one, parents first.
-func (t TID) Descendants() []TID {
-	children := map[TID][]TID{}
-	entries, _ := os.ReadDir("/proc")
-	for _, e := range entries {
-		if pid, err := strconv.Atoi(e.Name()); err == nil {
-			if s, err := TID(pid).Status(); err == nil {
-				children[s.Parent] = append(children[s.Parent], TID(pid))
-			}
-		}
-	}
-	list := []TID{t}
-	for i := 0; i < len(list); i++ {
-		list = append(list, children[list[i]]...)
-		delete(children, list[i])
-	}
-	return list[1:]
-}
-
 // Limit returns one of the process's soft resource limits. Anyone may read those
 // in /proc, whereas prlimit needs a capability that containers withhold.
 func (t TID) Limit(resource int) uint64 {
