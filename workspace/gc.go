@@ -17,12 +17,14 @@ type GCOptions struct {
 type Collection struct {
 	Deleted []string    `json:"deleted"` // directories: the trash, and what interrupted creates and exports left
 	Pruned  []Workspace `json:"pruned"`  // forgotten, because their directories no longer exist
+	// InUse lists the directories of the trash that stay, because a run is going in them.
+	InUse []string `json:"in_use,omitempty"`
 }
 
-// GC empties the trash for good, and forgets the workspaces that were deleted
-// by other means, except those with a descendant that still exists, and those
-// whose file system is not mounted. After an error, the result still lists what
-// was done.
+// GC empties the trash for good, apart from what a run still uses. It forgets
+// the workspaces that were deleted by other means, except those with a
+// descendant that still exists, and those whose file system is not mounted.
+// After an error, the result still lists what was done.
 func (m *Manager) GC(o GCOptions) (Collection, error) {
 	defer inside.Leave()()
 	store, err := m.home.Store()
@@ -36,5 +38,5 @@ func (m *Manager) GC(o GCOptions) (Collection, error) {
 		_ = pins.Drop(store, dir) // or else they expire
 	})
 	pruned, err := published(c.Pruned, err)
-	return Collection{Deleted: append([]string{}, c.Deleted...), Pruned: pruned}, err
+	return Collection{Deleted: append([]string{}, c.Deleted...), Pruned: pruned, InUse: c.InUse}, err
 }

@@ -6,11 +6,11 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/inside"
+	"github.com/vrift/vrift/internal/liverun"
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/unsaved"
 )
@@ -26,18 +26,19 @@ type Trashed struct {
 type RemoveOptions struct {
 	Dir      string `json:"dir"`
 	Children bool   `json:"children"` // remove only the descendants
-	Force    bool   `json:"force"`    // allow a source root, which is unregistered and keeps its files
+	Force    bool   `json:"force"`    // allow a live run, and a source root, which is unregistered and keeps its files
 }
 
 // Removal is the result of Remove.
 type Removal struct {
 	Trashed      []Trashed  `json:"trashed"`                // deepest first
 	Unregistered *Workspace `json:"unregistered,omitempty"` // the source root, if it was one
-	Warnings     []string   `json:"warnings,omitempty"`     // of work that exists only in the trash
+	Warnings     []string   `json:"warnings,omitempty"`     // of work that exists only in the trash, and of live runs
 }
 
 // Remove moves a workspace and its descendants to the trash, all or none.
-// They can be restored until GC.
+// They can be restored until GC. It fails with the code in_use while a run is
+// going in one of them, unless the caller is part of that run.
 func (m *Manager) Remove(ctx context.Context, o RemoveOptions) (Removal, error) {
 	defer inside.Leave()()
 	top, err := m.resolve(o.Dir)
@@ -56,36 +57,57 @@ func (m *Manager) Remove(ctx context.Context, o RemoveOptions) (Removal, error) 
 	if err != nil {
 		return Removal{}, err
 	}
-	defer m.registry.SpareTrash()()
+	warnings, err := m.inspect(ctx, top.ID, scope, survivor, o.Force)
+	if err != nil {
+		return Removal{}, err
+	}
 	items, err := m.registry.Remove(top.ID, scope)
 	if err != nil {
 		return Removal{}, err
 	}
-	result := Removal{Trashed: publishedTrash(items)}
+	result := Removal{Trashed: publishedTrash(items), Warnings: warnings}
 	if scope == registry.Any {
 		result.Unregistered = (*Workspace)(&top)
-	}
-	for _, item := range items {
-		if warning := m.warnOfUnsaved(ctx, item, survivor); warning != "" {
-			result.Warnings = append(result.Warnings, warning)
-		}
 	}
 	return result, nil
 }
 
-func (m *Manager) warnOfUnsaved(ctx context.Context, item registry.Trashed, survivor registry.Record) string {
-	moved := item.Record
-	moved.Path = item.TrashPath
-	var work []string
+// inspect returns the warnings of a removal. It comes before the move, since Git
+// finds a linked worktree's repository by its absolute path.
+func (m *Manager) inspect(ctx context.Context, id string, scope registry.Scope, survivor registry.Record, force bool) (warnings []string, err error) {
+	members, err := m.registry.Removable(id, scope)
+	if err != nil {
+		return nil, err
+	}
+	for _, ws := range members {
+		if _, err := os.Lstat(filepath.Join(ws.Path, registry.MarkerName)); err != nil {
+			continue // the registry drops its row, or refuses it
+		}
+		if warning := m.warnOfUnsaved(ctx, ws, survivor); warning != "" {
+			warnings = append(warnings, warning)
+		}
+	}
+	for _, ws := range members {
+		if err := liverun.CheckOthers(ws.Path); err != nil && !force {
+			return nil, fmt.Errorf("%w, so nothing was removed; end the run first, or use -f", err)
+		} else if err != nil {
+			warnings = append(warnings, fmt.Sprintf("%v, and may fail now; `vrift gc` spares its files until it ends", err))
+		}
+	}
+	return warnings, ctx.Err()
+}
+
+func (m *Manager) warnOfUnsaved(ctx context.Context, item, survivor registry.Record) string {
+	var work unsaved.Work
 	store, err := m.home.Store()
 	if err == nil {
 		defer store.Release()
-		work, err = unsaved.Find(ctx, store, moved, survivor.Path)
+		work, err = unsaved.Find(ctx, store, item, survivor.Path)
 	}
 	remedy := fmt.Sprintf("`vrift restore %s` brings it back until the next `vrift gc`", item.ID)
 	switch {
-	case len(work) > 0:
-		return fmt.Sprintf("%s has work that exists nowhere else (%s); %s", item.Path, strings.Join(work, "; "), remedy)
+	case work.String() != "":
+		return fmt.Sprintf("%s has work that exists nowhere else (%s); %s", item.Path, work, remedy)
 	case err != nil:
 		return fmt.Sprintf("%s may have work that exists nowhere else (%v); %s", item.Path, err, remedy)
 	}

@@ -20,7 +20,8 @@ func init() {
 		Short: "Discard this checkout or fork, through the trash",
 		Long: `Move the current workspace to the trash, and print where it went. "vrift restore"
 undoes that, until "vrift gc". Unpublished work draws a warning, and on a
-terminal a question first. A source root is never aborted.
+terminal a question first. A workspace in which another run is going needs -f.
+A source root is never aborted.
 
 --stale does the same for the project's checkouts that have not been used for
 30 days ("expire_days" under [history]) and hold no unpublished work.
@@ -40,14 +41,14 @@ terminal a question first. A source root is never aborted.
 					}
 				})
 			}
-			done, err := p.Abort(ctx, func(question string) bool { return force || confirmed(ctx, question) })
+			done, err := p.Abort(ctx, force, func(question string) bool { return confirmed(ctx, question) })
 			if err != nil {
 				return err
 			}
 			return printResult(cmd, done, func(w io.Writer) { fmt.Fprintln(w, done.TrashPath) })
 		}),
 	}
-	cmd.Flags().BoolVarP(&force, "force", "f", false, "do not ask")
+	cmd.Flags().BoolVarP(&force, "force", "f", false, "do not ask, and allow a live run")
 	cmd.Flags().BoolVar(&stale, "stale", false, "abort the stale checkouts, and not this workspace")
 	cmd.MarkFlagsMutuallyExclusive("force", "stale")
 	register(cmd)

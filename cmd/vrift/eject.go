@@ -50,7 +50,7 @@ func writeEjection(w io.Writer, done transfer.Ejection) {
 		fmt.Fprintln(w, "kept the virtual trees of earlier stores in", done.Previous)
 	}
 	for _, binding := range done.Hidden {
-		fmt.Fprintf(w, "dropped the binding %s, which a real entry hid\n", binding)
+		fmt.Fprintf(w, "merged the binding %s into the real entry that hid it, whose own files won\n", binding)
 	}
 	fmt.Fprintf(w, "%s is an ordinary directory; its /vrift is gone, and builds will make their intermediates again\n", done.Path)
 }

@@ -29,8 +29,9 @@ killed forks and exports left behind, and unregister those that no longer exist.
 Then delete the stored objects that no workspace, commit or cache entry refers
 to, after evicting the least recently used entries that exceed the size cap.
 
-It is safe beside running builds. A workspace that is out of reach, since it
-was moved or its disk is unplugged, keeps its objects.`,
+It is safe beside running builds: a removed workspace stays in the trash while
+a run is going in it. A workspace that is out of reach, since it was moved or
+its disk is unplugged, keeps its objects.`,
 		Example: `  vrift gc --dry-run
   vrift gc
   vrift gc --max-size 0     # also empty the process cache`,
@@ -60,6 +61,9 @@ func runGC(cmd *cobra.Command, m *workspace.Manager, o gcOptions) error {
 	r, err := gc.RunWithTrash(h, m, o.Options)
 	if err != nil {
 		return err
+	}
+	for _, dir := range r.InUse {
+		message("kept %s, since a `vrift run` is still going in it", phrase.Printable(dir))
 	}
 	messages(r.Store.Warnings)
 	if away := r.Store.Unreachable; len(away) > 0 {

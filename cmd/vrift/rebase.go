@@ -22,8 +22,9 @@ func init() {
 With REF, move onto that commit or branch.
 
 A path that both sides changed is a conflict: all conflicts are named, and
-nothing is touched unless --keep says which side wins. Build directories never
-conflict; the next build brings them up to date.`,
+nothing is touched unless --keep says which side wins. Before theirs does, the
+workspace is saved on a new branch. Build directories never conflict; the next
+build brings them up to date.`,
 		Example: `  vrift rebase && vrift publish -m "Add the exporter"
   vrift rebase --keep mine`,
 		Args: cobra.MaximumNArgs(1),

@@ -19,7 +19,8 @@ func init() {
 paths. Work that exists nowhere else draws a warning. "vrift restore" undoes a
 removal, until "vrift gc" empties the trash.
 
-A source root needs -f. It is only unregistered: its files stay where they are.`,
+A workspace in which a run is going needs -f. So does a source root, which is
+only unregistered: its files stay where they are.`,
 		Example: `  vrift remove ../.rifts/app/fix-login
   vrift remove --children`,
 		Args: cobra.MaximumNArgs(1),
@@ -46,6 +47,6 @@ A source root needs -f. It is only unregistered: its files stay where they are.`
 		}),
 	}
 	cmd.Flags().BoolVar(&o.Children, "children", false, "keep the workspace, and remove only its descendants")
-	cmd.Flags().BoolVarP(&o.Force, "force", "f", false, "allow unregistering a source root")
+	cmd.Flags().BoolVarP(&o.Force, "force", "f", false, "allow a live run, and unregistering a source root")
 	register(cmd)
 }

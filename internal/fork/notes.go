@@ -19,6 +19,7 @@ const (
 	unfinished
 	forbidden
 	special
+	hiding
 	linksToParent
 	gitFailed
 	notInRepo
@@ -33,6 +34,7 @@ var wordings = [topics]string{
 	unfinished:    "left out, since they were still being written: %s",
 	forbidden:     "left out, since you may not read them: %s",
 	special:       "left out sockets, FIFOs and devices: %s",
+	hiding:        "warning: as in the parent, a real entry hides bound files (`vrift hydrate --merge PATH` brings the two together): %s",
 	linksToParent: "warning: these tracked symbolic links still lead into the parent: %s",
 	gitFailed:     "could not ask Git what it ignores, so that was copied without being relocated: %s",
 	notInRepo:     "the fork has no Git repository of its own, since the workspace is only a part of %s",

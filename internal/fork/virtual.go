@@ -43,6 +43,7 @@ type virtual struct {
 	rewritten   []string // the stored files that hold the fork's path
 	relink      bool     // Cargo's deliverables are not to be carried over
 	bindings    []string
+	hidden      map[string]tree.Entry // the parent's bindings that real entries hide
 }
 
 // capture gathers all that the fork will have by reference, and relocates it.
@@ -58,7 +59,11 @@ func (v *virtual) capture() error {
 	if err != nil {
 		return err
 	}
+	v.hidden = map[string]tree.Entry{}
 	inherited := v.inherit("")
+	if err := v.keepHidden(inherited); err != nil {
+		return err
+	}
 	// A binding inside a directory that is stored now becomes a part of it.
 	for _, rel := range slices.Sorted(maps.Keys(trees)) {
 		v.bound.Put(rel, trees[rel])
@@ -153,6 +158,9 @@ func (v *virtual) inherit(rel string) map[string]tree.Entry {
 			maps.Copy(kept, v.inherit(child))
 		case !e.Scaffold && errors.Is(err, fs.ErrNotExist):
 			kept[child] = e
+		case !e.Scaffold && err == nil:
+			v.hidden[child] = e
+			v.bound.Delete(child)
 		default:
 			v.bound.Delete(child)
 		}
@@ -199,7 +207,9 @@ func (v *virtual) install(ctx context.Context) error {
 	findings.Files = v.rewritten
 	exports := map[string]tree.Entry{}
 	for rel, e := range v.boundBelow("") {
-		switch {
+		switch _, hidden := v.hidden[rel]; {
+		case hidden:
+			findings.Trees[rel] = e.Digest
 		case v.relink && !e.IsDir() && v.plan.profiles[path.Dir(rel)], !exists(v.dest(path.Dir(rel)), ""):
 			v.bound.Delete(rel)
 		case v.Hydrate || v.hydrated[rel] || matches(v.Settings.Copy, rel):

@@ -8,7 +8,7 @@ import (
 
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/gitrepo"
+	"github.com/vrift/vrift/internal/liverun"
 	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/unsaved"
@@ -25,8 +25,9 @@ type Aborted struct {
 }
 
 // Abort moves the workspace, a checkout or a fork, to the trash. If it holds
-// unpublished work, confirm is asked first.
-func (p *Project) Abort(ctx context.Context, confirm func(question string) bool) (Aborted, error) {
+// unpublished work, confirm is asked first. force skips the question, and
+// turns the refusal of a live run into a warning.
+func (p *Project) Abort(ctx context.Context, force bool, confirm func(question string) bool) (Aborted, error) {
 	if p.here.ParentID == "" {
 		return Aborted{}, errcode.New(SourceRoot,
 			"%s is the project's source root, whose files abort never touches; run it in a checkout or a fork", p.here.Path)
@@ -47,8 +48,13 @@ func (p *Project) Abort(ctx context.Context, confirm func(question string) bool)
 		return Aborted{}, fmt.Errorf("%w; `vrift remove` moves a workspace to the trash without reading it", err)
 	}
 	summary := p.summarize(ctx, s, work)
-	if summary != "" && !confirm(fmt.Sprintf("%s has unpublished work (%s). Move it to the trash?", p.here.Path, summary)) {
+	if summary != "" && !force && !confirm(fmt.Sprintf("%s has unpublished work (%s). Move it to the trash?", p.here.Path, summary)) {
 		return Aborted{}, errcode.New(Declined, "nothing was aborted")
+	}
+	if err := liverun.CheckOthers(p.here.Path); err != nil && !force {
+		return Aborted{}, fmt.Errorf("%w, so nothing was aborted; end the run first, or use -f", err)
+	} else if err != nil {
+		p.notice("warning: %v, and may fail now; `vrift gc` spares its files until it ends", err)
 	}
 	aborted, err := p.trash(p.here, work)
 	if err == nil && summary != "" {
@@ -61,21 +67,20 @@ func (p *Project) Abort(ctx context.Context, confirm func(question string) bool)
 // summarize words what only this workspace has, or returns "". It does its
 // best, since whatever it misses is still in the trash.
 func (p *Project) summarize(ctx context.Context, s *session, work []string) string {
+	var own unsaved.Work
 	parent, err := p.registry.Get(s.record.ParentID)
+	if err == nil {
+		own, err = unsaved.Find(ctx, p.store, s.record, parent.Path)
+	}
 	if err == nil && s.base.Commit == catalog.Root {
-		// No file is published, but the parent has most of them.
-		if found, err := unsaved.Find(ctx, p.store, s.record, parent.Path); err == nil {
-			return strings.Join(found, "; ")
-		}
+		return own.String() // no file is published, but the parent has most of them
 	}
 	var found []string
 	if len(work) > 0 {
 		found = append(found, phrase.List(work, 5))
 	}
-	if _, notGit := gitrepo.Open(s.Root); err == nil && notGit == nil {
-		if refs, _ := gitrepo.Unshared(ctx, s.Root, parent.Path); len(refs) > 0 {
-			found = append(found, "Git commits on "+phrase.List(refs, 3))
-		}
+	if inGit := (unsaved.Work{Commits: own.Commits, Worktrees: own.Worktrees}).String(); inGit != "" {
+		found = append(found, "in Git, "+inGit)
 	}
 	return strings.Join(found, "; ")
 }

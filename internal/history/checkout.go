@@ -87,7 +87,7 @@ func (p *Project) prepare(ctx context.Context, r ref, dir string) (b base, conte
 	}
 	defer s.close()
 	began := fileClock()
-	before, now, err := s.scan(ctx)
+	before, now, err := p.scanWhole(ctx, s)
 	if err != nil {
 		return b, content, err
 	}

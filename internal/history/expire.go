@@ -8,6 +8,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/vrift/vrift/internal/liverun"
 	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/registry"
 )
@@ -20,7 +21,7 @@ const (
 // Expiry is the result of Expire.
 type Expiry struct {
 	Trashed []Aborted `json:"trashed"`
-	Kept    []string  `json:"kept"` // stale, but with unpublished work, or forks
+	Kept    []string  `json:"kept"` // stale, but with unpublished work, forks or a live run
 }
 
 func markUsed(ws registry.Record) { _ = os.Chtimes(checkoutPath(ws.Path), time.Time{}, time.Now()) }
@@ -70,6 +71,9 @@ func (p *Project) expire(ctx context.Context, ws registry.Record) (Aborted, erro
 	work, err := s.unpublished(ctx)
 	if err != nil || len(work) > 0 {
 		return Aborted{}, cmp.Or(err, fmt.Errorf("it has unpublished work (%s); publish or abort it", phrase.List(work, 3)))
+	}
+	if err := liverun.Check(ws.Path); err != nil {
+		return Aborted{}, err
 	}
 	markUsed(ws) // or once restored, it would expire again at once
 	return p.trash(ws, work)

@@ -50,7 +50,7 @@ func (p *Project) Publish(ctx context.Context, o PublishOptions) (Publication, e
 		return Publication{}, err
 	}
 	began := fileClock()
-	before, now, err := s.scan(ctx)
+	before, now, err := p.scanWhole(ctx, s)
 	if err != nil {
 		return Publication{}, err
 	}

@@ -19,6 +19,8 @@ type Rebased struct {
 	Base   string `json:"base"`
 	// Conflicts lists the paths that both sides changed, also with the error Conflict.
 	Conflicts []string `json:"conflicts"`
+	// Backup is the branch that holds the workspace as it was, if --keep theirs overwrote any of it.
+	Backup string `json:"backup,omitempty"`
 }
 
 // Rebase puts the workspace's changes on top of a reference, or if that is
@@ -43,7 +45,7 @@ func (p *Project) Rebase(ctx context.Context, onto string, winner worktree.Side)
 		return Rebased{}, errcode.New(InvalidRef, "nothing has been published on %s, so rebasing on it would delete every file", cmp.Or(onto, s.base.Branch))
 	}
 	next := base{Branch: cmp.Or(r.branch, s.base.Branch), Commit: r.commit, State: s.base.State}
-	result := Rebased{next.Branch, commitRef(s.base.Commit), commitRef(next.Commit), []string{}}
+	result := Rebased{Branch: next.Branch, From: commitRef(s.base.Commit), Base: commitRef(next.Commit), Conflicts: []string{}}
 	if next.Commit != s.base.Commit {
 		c, err := p.load(next.Commit)
 		if err == nil {
@@ -63,7 +65,8 @@ func (p *Project) Rebase(ctx context.Context, onto string, winner worktree.Side)
 }
 
 func (p *Project) replay(ctx context.Context, s *session, theirs state, winner worktree.Side, result *Rebased) error {
-	before, now, err := s.scan(ctx)
+	began := fileClock()
+	before, now, err := p.scanWhole(ctx, s)
 	if err != nil {
 		return err
 	}
@@ -74,6 +77,11 @@ func (p *Project) replay(ctx context.Context, s *session, theirs state, winner w
 	if result.Conflicts = append(result.Conflicts, merge.Conflicts...); len(merge.Conflicts) > 0 {
 		if winner == worktree.Neither {
 			return conflict(s, *result)
+		}
+		if winner == worktree.Theirs {
+			if result.Backup, err = p.backUp(ctx, s, before, now, began, result.Base); err != nil {
+				return err
+			}
 		}
 		p.notice("conflicts settled by keeping %s: %s", winner, phrase.List(merge.Conflicts, 10))
 	}
@@ -99,5 +107,5 @@ func conflict(s *session, r Rebased) error {
 	}
 	return errcode.New(Conflict, "both this workspace and %s have changed:\n%s"+
 		"Nothing was touched. See theirs with `vrift cat %[1]s/PATH`, merge by hand and run `vrift rebase --keep mine`; "+
-		"or drop your version with `--keep theirs`", r.Base, list.String())
+		"or take theirs with `--keep theirs`, which saves yours on a new branch", r.Base, list.String())
 }

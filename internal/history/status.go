@@ -41,6 +41,7 @@ func (p *Project) Status(ctx context.Context) (Status, error) {
 	if err != nil {
 		return status, err
 	}
+	p.noteHidden(now)
 	status.Secrets = p.noteSecrets(now)
 	status.Changes, err = worktree.Diff(before, now)
 	return status, err
@@ -65,6 +66,29 @@ func (p *Project) noteSecrets(t *worktree.Tree) []string {
 	return secrets
 }
 
+// noteHidden warns of real entries that hide bound files.
+func (p *Project) noteHidden(t *worktree.Tree) {
+	if len(t.Hiding) > 0 {
+		p.notice("warning: a real directory hides bound files, which still count here but which runs do not see: %s; "+
+			"`vrift hydrate --merge PATH` brings the two together", phrase.List(t.Hiding, 5))
+	}
+	if err := worktree.RefuseBlocked(t.Blocked); err != nil {
+		p.notice("warning: %v", err)
+	}
+}
+
+// scanWhole is scan for a state that is to be committed or merged. It refuses
+// one that lacks files which nobody has deleted.
+func (p *Project) scanWhole(ctx context.Context, s *session) (before, now *worktree.Tree, err error) {
+	if before, now, err = s.scan(ctx); err == nil {
+		err = worktree.RefuseBlocked(now.Blocked)
+	}
+	if err == nil {
+		p.noteHidden(now)
+	}
+	return before, now, err
+}
+
 // Difference is the changes from one tree to another.
 type Difference struct {
 	Changes  []worktree.Change
@@ -84,6 +108,7 @@ func (p *Project) Diff(ctx context.Context, refs, paths []string) (d Difference,
 		if s.close(); err != nil {
 			return d, err
 		}
+		p.noteHidden(d.to)
 	}
 	for i, side := range []**worktree.Tree{&d.from, &d.to}[:len(refs)] {
 		if *side, err = p.view(ctx, refs[i]); err != nil {

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/filelock"
+	"github.com/vrift/vrift/internal/liverun"
 	"github.com/vrift/vrift/internal/progress"
 )
 
@@ -17,25 +18,15 @@ import (
 type Collection struct {
 	Deleted []string // directories: the trash, and what interrupted creates and exports left
 	Pruned  []Record // rows of workspaces that were deleted by other means
+	InUse   []string // directories of the trash that stay, because a run is going in them
 }
 
 var errDryRun = errors.New("dry run")
 
-// SpareTrash keeps Collect from starting until the returned function is called,
-// so that the caller can read what it has put in the trash. It does not wait for
-// one that is under way, which has already chosen what to delete, or is about to.
-func (r Registry) SpareTrash() (release func()) {
-	lock, err := r.lock(gcLockName, unix.LOCK_SH|unix.LOCK_NB)
-	if err != nil {
-		return func() {}
-	}
-	return func() { filelock.Close(lock) }
-}
-
 // Collect empties the trash and forgets workspaces that no longer exist. It
 // goes on past a directory that it cannot delete, and tries that again next time.
-// It keeps the rows of the unplugged paths, and calls before with each directory
-// that it is about to delete.
+// It keeps what a run still uses and the rows of the unplugged paths, and calls
+// before with each directory that it is about to delete.
 func (r Registry) Collect(dryRun bool, meter *progress.Meter, unplugged []string, before func(dir string)) (Collection, error) {
 	lock, err := r.lock(gcLockName, unix.LOCK_EX)
 	if err != nil {
@@ -43,9 +34,21 @@ func (r Registry) Collect(dryRun bool, meter *progress.Meter, unplugged []string
 	}
 	defer filelock.Close(lock)
 	var c Collection
+	trash, err := r.Trash()
+	if err != nil {
+		return c, err
+	}
+	var idle []string
+	for _, item := range trash {
+		if liverun.Check(item.TrashPath) != nil {
+			c.InUse = append(c.InUse, item.TrashPath)
+		} else {
+			idle = append(idle, item.ID)
+		}
+	}
 	var doomed []string
 	err = r.update(func(t *txn) (err error) {
-		if doomed, err = t.condemnTrash(unplugged); err != nil {
+		if doomed, err = t.condemnTrash(idle, unplugged); err != nil {
 			return err
 		}
 		if c.Pruned, err = t.prune(unplugged); err == nil && dryRun {
@@ -88,20 +91,22 @@ func (r Registry) Collect(dryRun bool, meter *progress.Meter, unplugged []string
 	return c, errors.Join(failures...)
 }
 
-// condemnTrash returns the directories to delete. They lose their origins
-// first, so that nobody can restore a workspace that is partly deleted.
-func (t *txn) condemnTrash(unplugged []string) ([]string, error) {
+// condemnTrash returns the directories to delete, among them those of the IDs
+// in idle. They lose their origins first, so that nobody can restore a workspace
+// that is partly deleted.
+func (t *txn) condemnTrash(idle, unplugged []string) ([]string, error) {
 	items, err := t.trashed("")
 	if err != nil {
 		return nil, err
 	}
 	for _, item := range items {
 		switch {
+		case !slices.Contains(idle, item.ID):
 		case gone(item.TrashPath) && holds(item.Path, item.ID): // a restore was cut short
 			_, err = t.untrash(item)
 		case gone(item.TrashPath) && (slices.Contains(unplugged, item.Path) || slices.Contains(unplugged, item.TrashPath)):
 		default:
-			_, err = t.Exec("DELETE FROM trash_origin WHERE id = ?", item.ID)
+			err = t.dropOrigin(item.ID)
 		}
 		if err != nil {
 			return nil, err
@@ -121,6 +126,16 @@ func (t *txn) condemnTrash(unplugged []string) ([]string, error) {
 		dirs = append(dirs, dir)
 	}
 	return dirs, rows.Err()
+}
+
+// dropOrigin hands the trashed children of id to its parent, so that one which
+// stays in the trash can still be restored to its project.
+func (t *txn) dropOrigin(id string) error {
+	_, err := t.Exec("UPDATE trash_origin SET parent_id = (SELECT parent_id FROM trash_origin WHERE id = ?1) WHERE parent_id = ?1", id)
+	if err == nil {
+		_, err = t.Exec("DELETE FROM trash_origin WHERE id = ?", id)
+	}
+	return err
 }
 
 func (t *txn) forgetTrash(dirs []string) error {

@@ -30,24 +30,21 @@ const (
 	Any                      // like Fork, but a source root is unregistered and stays on disk
 )
 
+// Removable returns the workspaces that Remove would move, deepest first.
+func (r Registry) Removable(id string, scope Scope) ([]Record, error) {
+	return r.list(func(t *txn) ([]Record, error) {
+		_, members, err := t.removable(id, scope)
+		return members, err
+	})
+}
+
 // Remove moves workspaces of the subtree of id to the trash, all or none, and
 // returns them deepest first. Rows whose directories are gone are dropped.
 func (r Registry) Remove(id string, scope Scope) (trashed []Trashed, err error) {
 	err = r.update(func(t *txn) error {
-		top, err := t.get(id)
+		top, members, err := t.removable(id, scope)
 		if err != nil {
 			return err
-		}
-		if top.ParentID == "" && scope == Fork {
-			return errcode.New(ForceRequired, "%s is a source root; `vrift remove -f` unregisters it, keeps its files "+
-				"and moves its forks to the trash, and `vrift remove --children` removes only the forks", top.Path)
-		}
-		members, err := t.subtree(id)
-		if err != nil {
-			return err
-		}
-		if scope == Descendants || top.ParentID == "" {
-			members = members[:len(members)-1]
 		}
 		if trashed, err = t.trashAll(members); err != nil || top.ParentID != "" || scope != Any {
 			return err
@@ -55,6 +52,20 @@ func (r Registry) Remove(id string, scope Scope) (trashed []Trashed, err error) 
 		return t.unregister(top)
 	})
 	return trashed, err
+}
+
+func (t *txn) removable(id string, scope Scope) (top Record, members []Record, err error) {
+	if top, err = t.get(id); err != nil {
+		return top, nil, err
+	}
+	if top.ParentID == "" && scope == Fork {
+		return top, nil, errcode.New(ForceRequired, "%s is a source root; `vrift remove -f` unregisters it, keeps its files "+
+			"and moves its forks to the trash, and `vrift remove --children` removes only the forks", top.Path)
+	}
+	if members, err = t.subtree(id); err == nil && (scope == Descendants || top.ParentID == "") {
+		members = members[:len(members)-1]
+	}
+	return top, members, err
 }
 
 func (t *txn) unregister(root Record) error {

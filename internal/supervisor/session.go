@@ -25,6 +25,7 @@ import (
 	"github.com/vrift/vrift/internal/control"
 	"github.com/vrift/vrift/internal/daemon"
 	"github.com/vrift/vrift/internal/inside"
+	"github.com/vrift/vrift/internal/liverun"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache"
 	"github.com/vrift/vrift/internal/remote"
@@ -40,6 +41,8 @@ type session struct {
 	view  observe.View
 	cache *proccache.Cache
 	parts parts
+	// leave tells other commands that the workspace is free of this run.
+	leave func()
 
 	command    tracee.TID
 	listener   seccomp.Source
@@ -151,6 +154,7 @@ func (s *session) open() (err error) {
 		return err
 	}
 	vol.Revive = true
+	s.leave = liverun.Announce(s.spec.Root)
 	if log, err := os.OpenFile(s.spec.Root+"/"+volume.Dir+"/"+control.CrashLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND|unix.O_NOFOLLOW, 0o600); err == nil {
 		_ = unix.Dup3(int(log.Fd()), 2, 0)
 		_ = log.Close()
@@ -209,6 +213,7 @@ func (s *session) run() {
 		case <-time.After(time.Second):
 		}
 	}
+	s.leave()
 	s.cache.Close()
 	if s.notifying.Load() {
 		s.notify()

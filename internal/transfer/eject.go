@@ -11,6 +11,7 @@ import (
 	"github.com/vrift/vrift/internal/cargo"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/inside"
+	"github.com/vrift/vrift/internal/liverun"
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
@@ -23,7 +24,7 @@ type Ejection struct {
 	Virtual  *Result  `json:"virtual"`  // the copy of /vrift, if one was made
 	Catalog  string   `json:"catalog"`  // the directory that keeps the catalog, if there was one
 	Previous string   `json:"previous"` // the directory that keeps the trees that were set aside, if any
-	Hidden   []string `json:"hidden"`   // the bindings that real entries hid, which are dropped
+	Hidden   []string `json:"hidden"`   // the bindings that real entries hid, which are merged into those
 }
 
 // Eject turns the workspace into an ordinary directory.
@@ -44,10 +45,18 @@ func (w *Workspace) Eject(ctx context.Context, discardVirtual bool) (Ejection, e
 	if err := reg.CheckRelease(w.id); err != nil {
 		return done, err
 	}
+	if err := liverun.Check(w.root); err != nil {
+		return done, fmt.Errorf("%w; end it first", err)
+	}
 	bindings, err := w.volume.Bindings()
 	if err == nil {
 		done.Hidden = slices.DeleteFunc(append([]string{}, bindings...), w.shows)
 		done.Hydrated, err = w.hydrateAll(ctx, slices.DeleteFunc(bindings, func(b string) bool { return !w.shows(b) }))
+	}
+	for _, b := range done.Hidden {
+		if err == nil && exists(filepath.Join(w.root, b)) {
+			_, err = w.merge(ctx, b)
+		}
 	}
 	if err == nil && !discardVirtual {
 		done.Virtual, err = w.saveVirtual(ctx)

@@ -12,6 +12,16 @@ import (
 
 // Hydrate makes plain the binding at name, or every binding below it.
 func (w *Workspace) Hydrate(ctx context.Context, name string) (Result, error) {
+	return w.hydrateBelow(ctx, name, false)
+}
+
+// Merge is Hydrate that also takes the bindings which real entries hide. A real
+// directory gains what it lacks, and real files stay as they are.
+func (w *Workspace) Merge(ctx context.Context, name string) (Result, error) {
+	return w.hydrateBelow(ctx, name, true)
+}
+
+func (w *Workspace) hydrateBelow(ctx context.Context, name string, merge bool) (Result, error) {
 	end, err := w.takeTurn()
 	if err != nil {
 		return Result{}, err
@@ -26,26 +36,39 @@ func (w *Workspace) Hydrate(ctx context.Context, name string) (Result, error) {
 		return Result{}, err
 	}
 	total := Result{Path: filepath.Join(w.root, rel)}
-	var chosen []string
+	var chosen, hidden []string
 	for _, b := range bindings {
 		switch {
 		case within(b, rel) && w.shows(b):
 			chosen = append(chosen, b)
+		case within(b, rel) && merge && exists(filepath.Join(w.root, b)):
+			hidden = append(hidden, b)
 		case b == rel:
-			return Result{}, errcode.New(errcode.Exists, "a plain %s hides the binding of that name; move it away to get the binding back", total.Path)
+			return Result{}, errcode.New(errcode.Exists, "a plain %s hides the binding of that name; "+
+				"`vrift hydrate --merge` adds what it lacks, and moving it away brings the binding back", total.Path)
 		case within(rel, b) && w.shows(b):
 			return Result{}, errcode.New(InvalidPath, "%s is part of the binding %s, which can only be hydrated whole", total.Path, b)
 		}
 	}
-	if len(chosen) == 0 {
+	if len(chosen)+len(hidden) == 0 {
 		return Result{}, errcode.New(errcode.NotFound, "there is no binding at or below %s", total.Path)
 	}
 	results, err := w.hydrateAll(ctx, chosen)
 	for _, r := range results {
-		total.Files += r.Files
-		total.Bytes += r.Bytes
+		total.add(r)
+	}
+	for i := 0; i < len(hidden) && err == nil; i++ {
+		var r Result
+		r, err = w.merge(ctx, hidden[i])
+		total.add(r)
 	}
 	return total, err
+}
+
+func (r *Result) add(part Result) {
+	r.Files += part.Files
+	r.Bytes += part.Bytes
+	r.Replaced = append(r.Replaced, part.Replaced...)
 }
 
 func (w *Workspace) hydrateAll(ctx context.Context, bindings []string) ([]Result, error) {

@@ -40,6 +40,9 @@ func (w *Workspace) Stow(ctx context.Context, name string) (Result, error) {
 	if err == nil {
 		err = w.checkStowable(ctx, rel)
 	}
+	if err == nil {
+		err = w.mergeAround(ctx, rel)
+	}
 	if err != nil {
 		return Result{}, err
 	}

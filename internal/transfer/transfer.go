@@ -80,6 +80,8 @@ type Result struct {
 	Path  string `json:"path"`  // where it is now
 	Files int64  `json:"files"` // symbolic links included
 	Bytes int64  `json:"bytes"`
+	// Replaced lists the bound files that a merge dropped for real ones of their names.
+	Replaced []string `json:"replaced,omitempty"`
 }
 
 func (w *Workspace) describe(path string, e tree.Entry) (Result, error) {

@@ -6,104 +6,127 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
-	"time"
+	"strings"
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/gitrepo"
 	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/volume"
 )
 
-// clockSlack is how far the clock that stamps files may lag the precise one.
-const clockSlack = 20 * time.Millisecond
+// Work is what only one workspace has. Build outputs are not work.
+type Work struct {
+	Changes   []string // files that Git would commit, and those outside any repository
+	Ignored   []string // files that Git ignores
+	Commits   []string // branches, tags and stashes
+	Worktrees []string // linked worktrees elsewhere, whose repository is in the workspace
+}
 
-// Find describes, in a phrase for each kind, what the workspace fork holds and
-// the workspace at survivor does not. Build outputs are not work.
-func Find(ctx context.Context, store *cas.Store, fork registry.Record, survivor string) ([]string, error) {
-	var files, refs []string
-	var err error
-	_, repoErr := gitrepo.Open(fork.Path)
-	if repoErr == nil {
-		files, err = gitrepo.Uncommitted(ctx, fork.Path)
-		if err == nil {
-			refs, err = gitrepo.Unshared(ctx, fork.Path, survivor)
+// String words the work, or is empty if there is none.
+func (w Work) String() string {
+	var kinds []string
+	add := func(lead string, names []string) {
+		if len(names) > 0 {
+			kinds = append(kinds, lead+phrase.List(names, 5))
 		}
+	}
+	add("changes to ", w.Changes)
+	add("commits on ", w.Commits)
+	add("ignored files: ", w.Ignored)
+	add("the repository of the linked worktree ", w.Worktrees)
+	return strings.Join(kinds, "; ")
+}
+
+type finder struct {
+	Work
+	ctx      context.Context
+	store    *cas.Store
+	root     string
+	survivor string
+	copies   *copies
+	// scopes holds those of the real directories, for the bindings in them.
+	scopes   map[string]scope
+	gitDirs  map[string]bool // the repositories that have been questioned
+	failures []error
+}
+
+// scope is what the finder knows of the directory that it is in.
+type scope struct {
+	inRepo  bool
+	ignores map[string]bool // what the repository ignores; directories have a trailing slash
+	ignored bool            // all that is here
+	output  bool            // a build would make all that is here again
+}
+
+// Find returns what the workspace fork holds, and neither the workspace at
+// survivor nor fork's base commit does. It goes on past what it cannot read.
+func Find(ctx context.Context, store *cas.Store, fork registry.Record, survivor string) (Work, error) {
+	f := &finder{
+		ctx: ctx, store: store, root: fork.Path, survivor: survivor, copies: newCopies(store, fork, survivor),
+		scopes: map[string]scope{}, gitDirs: map[string]bool{},
+	}
+	f.directory("", scope{})
+	f.dormantSubmodules()
+	f.note(f.volume())
+	return f.Work, errors.Join(append(f.failures, ctx.Err())...)
+}
+
+func (f *finder) note(err error) {
+	if err != nil && !errors.Is(err, fs.ErrNotExist) && len(f.failures) == 0 {
+		f.failures = append(f.failures, err)
+	}
+}
+
+// directory looks at the real files below rel. Among outputs it only looks for repositories.
+func (f *finder) directory(rel string, s scope) {
+	entries, err := os.ReadDir(filepath.Join(f.root, rel))
+	if !s.output {
+		f.note(err)
+	}
+	has := func(name string) bool {
+		return slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() == name })
+	}
+	s.output = s.output || holdsOutputs(rel, has)
+	isRepo := false
+	if has(".git") {
+		if repo, err := gitrepo.Open(filepath.Join(f.root, rel)); err == nil {
+			s, isRepo = f.repository(rel, repo), true
+		}
+	}
+	f.scopes[rel] = s
+	for _, e := range entries {
+		at := path.Join(rel, e.Name())
+		switch {
+		case f.ctx.Err() != nil, isRepo && e.Name() == ".git", at == registry.MarkerName:
+		case at == registry.StateName:
+			aside, _ := fs.Glob(os.DirFS(f.root), path.Join(at, volume.AsidePrefix+"*"))
+			f.Changes = append(f.Changes, aside...)
+		case e.IsDir():
+			f.directory(at, s.enter(at))
+		case s.output, s.inRepo && !s.ignored && !s.ignores[at]:
+		case !isOutputFile(at, s) && !f.copies.haveReal(at, true):
+			f.add(at, s)
+		}
+	}
+}
+
+// enter returns the scope of the subdirectory at.
+func (s scope) enter(at string) scope {
+	if s.ignores[at+"/"] {
+		s.ignored, s.output = true, s.output || isOutputName(at)
+	}
+	return s
+}
+
+// add notes a file that Git does not list as changed.
+func (f *finder) add(at string, s scope) {
+	if s.inRepo {
+		f.Ignored = append(f.Ignored, at)
 	} else {
-		files, err = modifiedSinceCreation(fork)
+		f.Changes = append(f.Changes, at)
 	}
-	files = slices.DeleteFunc(files, func(rel string) bool {
-		return preserved(filepath.Join(fork.Path, rel), filepath.Join(survivor, rel))
-	})
-	// In a repository, bindings are what Git ignores. Elsewhere they may be all there is.
-	virtual, virtualErr := virtualChanges(store, fork, survivor, repoErr != nil)
-	files = append(files, virtual...)
-	var found []string
-	if len(files) > 0 {
-		found = append(found, "changes to "+phrase.List(files, 3))
-	}
-	if len(refs) > 0 {
-		found = append(found, "commits on "+phrase.List(refs, 3))
-	}
-	return found, errors.Join(err, virtualErr)
-}
-
-// modifiedSinceCreation stands in for `git status`. A fork's files start with
-// their parent's times, so a later one marks a change.
-func modifiedSinceCreation(fork registry.Record) (files []string, err error) {
-	since := fork.CreatedAt.Add(-clockSlack)
-	err = fs.WalkDir(os.DirFS(fork.Path), ".", func(rel string, e fs.DirEntry, err error) error {
-		if err != nil || rel == registry.MarkerName {
-			return err
-		}
-		if e.IsDir() {
-			if rel == registry.StateName {
-				return fs.SkipDir
-			}
-			return nil
-		}
-		info, err := e.Info()
-		if err == nil && info.ModTime().After(since) {
-			files = append(files, rel)
-		}
-		return err
-	})
-	return files, err
-}
-
-// preserved reports whether deleting path loses nothing that twin does not have.
-func preserved(path, twin string) bool {
-	info, err := os.Lstat(path)
-	if err != nil {
-		return errors.Is(err, fs.ErrNotExist)
-	}
-	other, err := os.Lstat(twin)
-	if err != nil || info.Mode().Type() != other.Mode().Type() || info.Size() != other.Size() {
-		return false
-	}
-	if info.Mode()&fs.ModeSymlink != 0 {
-		a, _ := os.Readlink(path)
-		b, _ := os.Readlink(twin)
-		return a == b
-	}
-	if !info.Mode().IsRegular() {
-		return false
-	}
-	d := digest(path)
-	return !d.IsZero() && d == digest(twin)
-}
-
-// digest is zero for a file that cannot be read.
-func digest(path string) cas.Digest {
-	f, err := os.Open(path)
-	if err != nil {
-		return cas.Digest{}
-	}
-	defer f.Close()
-	d, _, err := cas.SumFile(f)
-	if err != nil {
-		return cas.Digest{}
-	}
-	return d
 }

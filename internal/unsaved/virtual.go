@@ -1,64 +1,81 @@
 package unsaved
 
 import (
+	"errors"
 	"io/fs"
 	"path"
 	"slices"
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/cargo"
-	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
 	"github.com/vrift/vrift/manifest"
 )
 
-// virtualChanges lists the virtual files that were written in fork, and that
-// survivor does not have. Bindings count only if withBindings is set.
-func virtualChanges(store *cas.Store, fork registry.Record, survivor string, withBindings bool) (files []string, err error) {
-	own, err := snapshot(store, fork.Path, withBindings)
-	if err != nil || own == (volume.Snapshot{}) {
-		return nil, err
-	}
-	kept, _ := snapshot(store, survivor, withBindings) // what cannot be read preserves nothing
-	since := fork.CreatedAt.Add(-clockSlack).UnixNano()
-	compare := func(prefix string, own, kept tree.Entry) error {
-		other := tree.NewDraft(store, kept)
-		return tree.Walk(store, own, func(rel string, e tree.Entry) error {
-			name := path.Join(prefix, rel)
-			if twin, ok := other.Get(rel); name == cargo.Root || ok && twin.Digest == e.Digest && twin.Target == e.Target {
-				return fs.SkipDir
-			}
-			if !e.IsDir() && e.Mtime > since {
-				files = append(files, name)
-			}
-			return nil
-		})
-	}
-	if err = compare(resolve.VirtualRoot, own.Virtual, kept.Virtual); err == nil && withBindings {
-		err = compare("", own.Bound, kept.Bound)
-	}
-	return files, err
+// volume looks at the bindings, hidden or not, and at the virtual tree.
+func (f *finder) volume() error {
+	return errors.Join(f.area(volume.Bound, ""), f.area(volume.Virtual, resolve.VirtualRoot))
 }
 
-// snapshot is zero for a volume with nothing of interest, whose shadow it would
-// be a waste to store.
-func snapshot(store *cas.Store, root string, withBindings bool) (volume.Snapshot, error) {
+func (f *finder) area(area volume.Area, prefix string) error {
+	top, err := readArea(f.store, f.root, area)
+	if err != nil || top.Digest.IsZero() {
+		return err
+	}
+	own := tree.NewDraft(f.store, top)
+	return tree.Walk(f.store, top, func(rel string, e tree.Entry) error {
+		at := path.Join(prefix, rel)
+		s, inReal := f.surroundings(at)
+		if !e.IsDir() {
+			if !s.output && !isOutputFile(at, s) && !f.copies.have(area, rel, storedFile(e), e.Mtime <= f.copies.began) {
+				f.add(at, s)
+			}
+			return nil
+		}
+		has := func(name string) bool { _, ok := own.Get(path.Join(rel, name)); return ok }
+		published, _ := f.copies.published[area].Get(rel)
+		if s.output || published.Digest == e.Digest || holdsOutputs(at, has) ||
+			s.inRepo && inReal && !e.Scaffold && isOutputName(at) {
+			return fs.SkipDir
+		}
+		return f.ctx.Err()
+	})
+}
+
+// surroundings returns the scope of the nearest real directory above at, and
+// whether that is its parent.
+func (f *finder) surroundings(at string) (s scope, isParent bool) {
+	if path.IsAbs(at) {
+		return scope{}, false
+	}
+	for dir := path.Dir(at); dir != "."; dir = path.Dir(dir) {
+		if s, ok := f.scopes[dir]; ok {
+			return s, dir == path.Dir(at)
+		}
+	}
+	return f.scopes[""], path.Dir(at) == "."
+}
+
+// readArea is zero for an area with nothing but Cargo's intermediates, whose
+// shadow it would be a waste to store.
+func readArea(store *cas.Store, root string, area volume.Area) (tree.Entry, error) {
 	vol, err := volume.Open(root, store)
 	if err != nil {
-		return volume.Snapshot{}, err
+		return tree.Entry{}, err
 	}
 	defer vol.Close()
-	interesting := withBindings
+	interesting := false
 	err = vol.Do(func(tx *volume.Tx) error {
-		top := manifest.ID(volume.Virtual)
-		err := tx.Load(top)
-		interesting = interesting || slices.ContainsFunc(tx.Children(top), func(l manifest.Link) bool { return l.Name != path.Base(cargo.Root) })
+		err := tx.Load(manifest.ID(area))
+		interesting = slices.ContainsFunc(tx.Children(manifest.ID(area)), func(l manifest.Link) bool {
+			return area == volume.Bound || l.Name != path.Base(cargo.Root)
+		})
 		return err
 	})
 	if err != nil || !interesting {
-		return volume.Snapshot{}, err
+		return tree.Entry{}, err
 	}
-	return vol.Snapshot()
+	return vol.Entry(area, "")
 }

@@ -41,6 +41,9 @@ type Tree struct {
 	Files, Virtual *Node
 	// LeftOut holds the paths that a scan found and did not take.
 	LeftOut map[string]Reason
+	// Hiding lists the real directories that hide bound files, which a scan takes
+	// all the same. Blocked is as in Hidden; a scan takes the real entries there.
+	Hiding, Blocked []string
 
 	store   *cas.Store
 	root    string            // the workspace's directory, for a scan

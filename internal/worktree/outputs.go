@@ -80,10 +80,13 @@ func (t *Tree) region(dir string) region {
 	return r
 }
 
-// isBuildDirectory recognizes a directory whose files only make sense together,
-// because a build tool keeps records there of what it has made.
 func isBuildDirectory(at string, children []*Node) bool {
-	has := func(name string) bool { return find(children, name) != nil }
+	return IsBuildDirectory(at, func(name string) bool { return find(children, name) != nil })
+}
+
+// IsBuildDirectory recognizes a directory whose files only make sense together,
+// because a build tool keeps records there of what it has made.
+func IsBuildDirectory(at string, has func(name string) bool) bool {
 	switch {
 	case at == "" || at == VirtualRoot || has("CMakeLists.txt") || has("pyvenv.cfg"):
 		return false

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"slices"
+	"strings"
 	"sync"
 
 	"golang.org/x/sys/unix"
@@ -34,6 +36,7 @@ type scanner struct {
 	// denied is a file that could not be read. Leaving it out would publish
 	// its deletion.
 	denied error
+	hidden int // counts the bound entries that were taken from behind real directories
 }
 
 // Scan returns the workspace's present state. It stores no plain file. What
@@ -107,19 +110,24 @@ func (s *scanner) leaveOut(path string, reason Reason) bool {
 func (s *scanner) plain(path string, f statindex.File, bound, base *Node) (*Node, error) {
 	n := &Node{Entry: f.Entry(), Plain: true, covers: bound != nil, busy: f.Unfinished(), listed: true}
 	if !n.IsDir() {
+		if bound.isDir() && !bound.Scaffold {
+			s.tree.Blocked = append(s.tree.Blocked, path)
+		}
 		if secret, err := s.isKey(path, n, base); secret || err != nil {
 			return nil, err
 		}
 		return n, nil
-	}
-	if bound != nil && !bound.Scaffold {
-		bound = nil // a real directory wins whole
 	}
 	disk := &Node{Entry: n.Entry, listed: true}
 	files := f.Children()
 	for _, child := range files {
 		disk.children = append(disk.children, &Node{Entry: tree.Entry{Name: child.Entry().Name}})
 	}
+	hides := bound.isDir() && !bound.Scaffold
+	if hides && madeAnew(path, func(name string) bool { return find(disk.children, name) != nil }) {
+		bound = nil
+	}
+	hiddenBefore := s.hidden
 	rows, err := zip(s.Store, disk, bound, base)
 	if err != nil {
 		return nil, err
@@ -131,7 +139,9 @@ func (s *scanner) plain(path string, f statindex.File, bound, base *Node) (*Node
 			child, err = s.plain(at, files[0], row[1], row[2])
 			files = files[1:]
 		case row[1] != nil && !row[1].Scaffold && s.tree.LeftOut[at] == 0:
-			child, err = s.stored(at, row[1], row[2])
+			if child, err = s.stored(at, row[1], row[2]); hides {
+				s.hidden++
+			}
 		}
 		if err != nil {
 			return nil, err
@@ -139,6 +149,10 @@ func (s *scanner) plain(path string, f statindex.File, bound, base *Node) (*Node
 		if child != nil {
 			n.children = append(n.children, child)
 		}
+	}
+	if hides && s.hidden > hiddenBefore {
+		below := func(dir string) bool { return strings.HasPrefix(dir, path+"/") }
+		s.tree.Hiding = append(slices.DeleteFunc(s.tree.Hiding, below), path)
 	}
 	return n, nil
 }

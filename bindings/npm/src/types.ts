@@ -47,6 +47,8 @@ export interface Collection {
   deleted: string[];
   /** Forgotten, because their directories no longer exist. */
   pruned: Workspace[];
+  /** Directories of the trash that stay, because a run is going in them. */
+  in_use?: string[];
 }
 
 export interface CreateOptions {
