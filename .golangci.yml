@@ -29,7 +29,7 @@ linters:
             - "**/cas/*.go"
             - "**/manifest/*.go"
             - "**/catalog/*.go"
-            - "**/internal/{crew,durable,errcode,fault,filelock,holds,home,hotcache,mapped,memofile,pins,progress,rawfile,release,reserve,tracee,tree,usage,volume,wire}/*.go"
+            - "**/internal/{crew,durable,errcode,fault,filelock,holds,home,hotcache,mapped,memofile,pins,private,progress,rawfile,release,reserve,tracee,tree,trust,usage,volume,wire}/*.go"
           allow:
             - github.com/vrift/vrift/cas
             - github.com/vrift/vrift/catalog
@@ -51,6 +51,9 @@ linters:
             - github.com/vrift/vrift/internal/release
             - github.com/vrift/vrift/internal/tracee
             - github.com/vrift/vrift/internal/tree
+            - github.com/vrift/vrift/internal/trust
+            - github.com/vrift/vrift/internal/private
+            - github.com/vrift/vrift/internal/gitrepo
             - github.com/vrift/vrift/internal/volume
             - github.com/vrift/vrift/internal/wire
           deny:

@@ -6,6 +6,7 @@ import (
 
 	"github.com/vrift/vrift/internal/gitrepo"
 	"github.com/vrift/vrift/internal/inside"
+	"github.com/vrift/vrift/internal/private"
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/rehome"
 )
@@ -108,6 +109,11 @@ func (m *Manager) settle(root, former string) (notices []string, err error) {
 	notice, err := rehome.UseStore(root, store)
 	if notice != "" {
 		notices = append(notices, notice)
+	}
+	if err == nil {
+		if err := private.Attach(root, store); err != nil {
+			notices = append(notices, fmt.Sprintf("warning: command lines and logs may stay in .vrift, where packagers find them: %v", err))
+		}
 	}
 	if err == nil && former != "" && former != root {
 		err = rehome.LeavePath(root, former, store)

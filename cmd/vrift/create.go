@@ -9,6 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/history"
+	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -29,6 +32,10 @@ parent's path baked in are relocated, or left to be rebuilt.`,
 		RunE: withManager(func(cmd *cobra.Command, m *workspace.Manager, from string) error {
 			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 			defer stop()
+			if ws, err := m.Resolve(from); err == nil && holdsHome(ws.Path) &&
+				!confirmed(ctx, "the workspace "+ws.Path+" holds your home directory; copy all of it, with its keys and credentials?") {
+				return errcode.New(history.Declined, "nothing was forked; `vrift init --here` in a project makes it a workspace of its own")
+			}
 			o.From = from
 			fork, err := m.Create(ctx, o)
 			messages(fork.Notices)
@@ -43,4 +50,9 @@ parent's path baked in are relocated, or left to be rebuilt.`,
 	cmd.Flags().BoolVar(&o.Hydrate, "hydrate", false, "make real files in place of bindings")
 	cmd.Flags().BoolVar(&o.NoHooks, "no-hooks", false, "skip the postcreate hooks of .vrift.toml")
 	register(cmd)
+}
+
+func holdsHome(root string) bool {
+	home, err := os.UserHomeDir()
+	return err == nil && registry.Within(root, registry.RealPath(home))
 }

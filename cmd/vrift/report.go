@@ -1,13 +1,13 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
 
+	"github.com/vrift/vrift/internal/private"
 	"github.com/vrift/vrift/internal/report"
 	"github.com/vrift/vrift/workspace"
 )
@@ -26,10 +26,16 @@ func init() {
 
 func runReport(cmd *cobra.Command, m *workspace.Manager, file string) error {
 	root, run, err := lastRun(m)
+	if err == nil {
+		_, err = m.Ensure(root) // which points .vrift at the workspace's own private files
+	}
 	if err != nil {
 		return err
 	}
-	if file, err = filepath.Abs(cmp.Or(file, filepath.Join(root, ".vrift", "report.html"))); err != nil {
+	if file == "" {
+		file = private.Show(root, "report.html")
+	}
+	if file, err = filepath.Abs(file); err != nil {
 		return err
 	}
 	if err := report.WriteHTML(file, run); err != nil {

@@ -20,6 +20,8 @@ import (
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/pins"
 	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/stowed"
+	"github.com/vrift/vrift/internal/trust"
 	"github.com/vrift/vrift/internal/volume"
 	"github.com/vrift/vrift/manifest"
 )
@@ -136,7 +138,7 @@ const (
 	Spare                // a copy of what the volume also has in another form
 	Base                 // what changes are measured against
 	Commit               // a published state
-	SetAside             // part of a volume that was set aside for lack of objects
+	SetAside             // part of a volume that was set aside for lack of objects, or stowed data as last noted
 )
 
 // ErrUnreachable means that a workspace is not where it was last seen.
@@ -154,6 +156,9 @@ func (w *Workspace) Roots(visit func(Root)) error {
 	if r, _, err := pins.For(w.store, path); err != nil || r != w.Record {
 		return ErrUnreachable
 	}
+	if err := trust.Check(w.Path); err != nil {
+		return err
+	}
 	err = volume.References(path, func(ref holds.Ref, n manifest.Inode, setAside bool) {
 		root := Root{Ref: ref, Size: n.Size}
 		if setAside {
@@ -163,7 +168,13 @@ func (w *Workspace) Roots(visit func(Root)) error {
 		}
 		visit(root)
 	})
-	err = errors.Join(err, history.Trees(path, func(commit, top string, d cas.Digest) {
+	items, noteErr := stowed.Of(path, w.store).Items()
+	for _, item := range items {
+		if e := item.Entry; !e.Digest.IsZero() {
+			visit(Root{Ref: holds.Ref{Digest: e.Digest, Tree: e.IsDir()}, Kind: SetAside, Size: e.Size})
+		}
+	}
+	err = errors.Join(err, noteErr, history.Trees(path, func(commit, top string, d cas.Digest) {
 		root := Root{Ref: holds.Ref{Digest: d, Tree: true}, Kind: Commit, Commit: commit, Top: top}
 		if commit == "" {
 			root.Kind = Base

@@ -6,6 +6,7 @@ import (
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/stowed"
 	"github.com/vrift/vrift/internal/volume"
 )
 
@@ -22,6 +23,7 @@ func Sync(ctx context.Context, h home.Home, root string) (volume.Promotion, erro
 		return volume.Promotion{}, err
 	}
 	result, err := v.Promote(0)
+	_ = stowed.Of(root, v.Store()).Refresh() // failing that, the note is of an earlier state
 	if err == nil && result.Waiting > 0 {
 		_ = Notify(h, root) // failing that, the next run or sync promotes them
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/holds"
 	"github.com/vrift/vrift/internal/pins"
+	"github.com/vrift/vrift/internal/stowed"
 )
 
 // A workspace that was deleted looks just like one that was moved, so its pins
@@ -37,6 +38,13 @@ func (c *collection) warn(format string, args ...any) {
 }
 
 func (c *collection) markWorkspace(w *census.Workspace) error {
+	if w.Reachable && !c.DryRun {
+		// A note that cannot be rewritten only pins more than it must.
+		note := stowed.Of(w.Path, c.store)
+		if _ = note.Refresh(); c.Forget {
+			_ = note.ForgetLost()
+		}
+	}
 	size := w.Record.Size()
 	var refs []holds.Ref
 	err := w.Roots(func(r census.Root) { refs = append(refs, r.Ref) })
@@ -47,10 +55,10 @@ func (c *collection) markWorkspace(w *census.Workspace) error {
 	case errcode.Of(err) == errcode.NewerFormat:
 		return err
 	case errors.Is(err, census.ErrUnreachable):
-		if c.Forget || size == 0 && w.Path != "" || c.expired(w) {
+		if c.Forget || c.expired(w) {
 			return c.remove(w, size)
 		}
-		if !w.Unfinished() {
+		if !w.Unfinished() && (size > 0 || w.Path == "") {
 			c.result.Unreachable = append(c.result.Unreachable, w.Path)
 		}
 		return c.markRecord(w)
@@ -64,7 +72,7 @@ func (c *collection) markWorkspace(w *census.Workspace) error {
 	}
 	removeLeftovers(w.Path)
 	// If the record cannot be rewritten, it only pins more than it must.
-	if known, _ := w.Record.Place(); fault.At("gc.pins") == nil && w.Record.Replace(size, refs) == nil && !known.Is(w.Place) {
+	if known, _ := w.Record.Place(); fault.At("gc.pins") == nil && w.Record.Replace(size, refs) == nil && (!known.Is(w.Place) || known.Mount == "" || !known.Mounted()) {
 		_ = w.Record.SetPlace(pins.Place{Path: w.Path, Device: w.Device})
 	}
 	return nil
@@ -95,8 +103,9 @@ func (c *collection) expired(w *census.Workspace) bool {
 	if w.Path == "" {
 		return false
 	}
-	if w.Marker != "" && w.Marker == pins.MarkerAt(w.Path) {
-		// A copy has taken its place, as when a cache or a backup is unpacked.
+	if w.Mount != "" && w.Mounted() && w.Marker != "" && w.Marker == pins.MarkerAt(w.Path) {
+		// A copy has taken its place, as when a cache or a backup is unpacked. On
+		// another mount, what is at its path may be another container's checkout.
 		if r, _, err := pins.For(c.store, w.Path); err == nil && r != w.Record && r.Size() > 0 {
 			return true
 		}

@@ -21,8 +21,10 @@ import (
 	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/private"
 	"github.com/vrift/vrift/internal/records"
 	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/trust"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -79,10 +81,14 @@ func (p *Project) connect() (err error) {
 		return errcode.New(errcode.NotFound,
 			"the project's history is in its source root %s, which is gone or has lost its .rift; run `vrift init` in it, wherever it is now", p.source.Path)
 	}
+	if err := trust.Check(p.source.Path); err != nil {
+		return err
+	}
 	// Made by anyone else, it would lock the owner out.
 	if p.db, err = openCatalog(p.source.Path, func() error { return checkOwner(p.source) }); err != nil {
 		return err
 	}
+	_ = private.Attach(p.source.Path, p.store) // a run says why not
 	if p.book, err = records.Open(p.db, p.source.Path, maxRuns(p.settings)); err != nil {
 		return errors.Join(err, p.db.Close())
 	}
@@ -92,7 +98,7 @@ func (p *Project) connect() (err error) {
 // Close releases the catalog. It may add to Notices.
 func (p *Project) Close() error {
 	needed := p.needsShelter()
-	if err := p.db.Close(); err != nil || !needed {
+	if err := errors.Join(p.book.Close(), p.db.Close()); err != nil || !needed {
 		return err
 	}
 	if err := shelter(p.source.Path); err != nil {

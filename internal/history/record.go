@@ -1,15 +1,18 @@
 package history
 
 import (
+	"errors"
 	"os/exec"
 
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/detach"
 	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/private"
 	"github.com/vrift/vrift/internal/records"
 	"github.com/vrift/vrift/internal/registry"
 	"github.com/vrift/vrift/internal/runlog"
+	"github.com/vrift/vrift/internal/trust"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -33,9 +36,24 @@ func RecordRun(ws workspace.Workspace, id string) error {
 		return err
 	}
 	here := registry.Record(ws)
+	if err := trust.Check(here.Path); err != nil { // the command may have been a pull
+		return err
+	}
 	markUsed(here)
 	source, err := registry.At(h.Dir).Root(here)
 	if err != nil || len(statePath(source.Path, catalogName)) > catalog.MaxPathBytes { // every query says why
+		return err
+	}
+	if err := trust.Check(source.Path); err != nil {
+		return err
+	}
+	// The command may have been `git clean`, which takes the link to the private files.
+	store, err := h.Store()
+	if err != nil {
+		return err
+	}
+	defer store.Release()
+	if err := errors.Join(private.Attach(here.Path, store), private.Attach(source.Path, store)); err != nil {
 		return err
 	}
 	settings, err := config.Load(source.Path)

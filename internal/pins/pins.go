@@ -7,7 +7,7 @@
 // workspace's directory, which a rename keeps and a copy does not:
 //
 //	KEY        ref*, as in package holds: all that the workspace may refer to
-//	KEY.place  a memofile of format version 1: device missing-since path marker
+//	KEY.place  a memofile of format version 1: device missing-since path marker [mount]
 //
 // Writers append a ref after they have made the reference, while they still hold
 // the object. The collector replaces the refs with those that are still in use.
@@ -47,6 +47,7 @@ type Record struct{ dir, key string }
 type Place struct {
 	Path    string
 	Device  uint64
+	Mount   string    // as mountOf describes it; release 0.2 left it out
 	Marker  string    // what its .rift held
 	Missing time.Time // since when it has been absent from a file system that is there
 }
@@ -57,8 +58,11 @@ func (p Place) Is(now Place) bool {
 }
 
 // Mounted reports whether the nearest directory on the way to p is on the device
-// that the workspace was on.
+// and the mount that the workspace was on.
 func (p Place) Mounted() bool {
+	if p.Mount != "" && p.Mount != mountOf(p.Path) {
+		return false
+	}
 	for dir := p.Path; ; dir = filepath.Dir(dir) {
 		var st unix.Stat_t
 		if err := unix.Stat(dir, &st); !errors.Is(err, unix.ENOENT) || dir == filepath.Dir(dir) {
@@ -123,6 +127,13 @@ func All(store *cas.Store) (records []Record, err error) {
 
 func (r Record) file() string { return r.dir + "/" + r.key }
 
+// PrivateName is the store's directory that holds each workspace's private one.
+const PrivateName = "private"
+
+// Private returns the workspace's directory in the store, which lasts as long as
+// the record. See package private.
+func (r Record) Private() string { return filepath.Join(filepath.Dir(r.dir), PrivateName, r.key) }
+
 // Place returns the zero value if none is on record.
 func (r Record) Place() (Place, error) {
 	body, err := memofile.Read(r.file()+placeSuffix, formatVersion)
@@ -131,7 +142,7 @@ func (r Record) Place() (Place, error) {
 	}
 	in := wire.NewReader(body)
 	device, missing := in.Uint(), in.Int()
-	p := Place{Path: in.String(), Marker: in.String(), Device: device}
+	p := Place{Path: in.String(), Marker: in.String(), Mount: in.String(), Device: device}
 	if missing != 0 {
 		p.Missing = time.Unix(missing, 0)
 	}
@@ -141,7 +152,7 @@ func (r Record) Place() (Place, error) {
 // SetPlace records where the workspace is, or was.
 func (r Record) SetPlace(p Place) error {
 	if p.Marker == "" && p.Missing.IsZero() {
-		p.Marker = MarkerAt(p.Path)
+		p.Marker, p.Mount = MarkerAt(p.Path), mountOf(p.Path)
 	}
 	var missing int64
 	if !p.Missing.IsZero() {
@@ -149,7 +160,10 @@ func (r Record) SetPlace(p Place) error {
 	}
 	_ = os.Mkdir(r.dir, 0o700)
 	body := binary.AppendVarint(binary.AppendUvarint(nil, p.Device), missing)
-	return memofile.Write(r.file()+placeSuffix, formatVersion, wire.AppendString(wire.AppendString(body, p.Path), p.Marker))
+	for _, text := range []string{p.Path, p.Marker, p.Mount} {
+		body = wire.AppendString(body, text)
+	}
+	return memofile.Write(r.file()+placeSuffix, formatVersion, body)
 }
 
 // locked runs change alone, among all the records.
@@ -251,8 +265,8 @@ func (r Record) Remove(size int64) error {
 		if r.Size() > size {
 			return nil
 		}
-		for _, path := range []string{r.file(), r.file() + placeSuffix} {
-			if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		for _, path := range []string{r.Private(), r.file(), r.file() + placeSuffix} {
+			if err := os.RemoveAll(path); err != nil {
 				return err
 			}
 		}

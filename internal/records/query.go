@@ -61,7 +61,7 @@ func (b *Book) Query(q Query) (Answer, error) {
 		Include: catalog.Includes{Body: true, Placements: true, Dimensions: true, Rank: true, Snippet: true},
 	}
 	opts.Include.Chunks = len(scopes) > 0 || !opts.Reverse
-	read := b.db.Scope
+	read := b.search
 	if q.Artifact != nil {
 		read = func(scopes []catalog.ChunkID, opts catalog.ScopeOptions) (catalog.ScopeResult, error) {
 			return b.makers(*q.Artifact, scopes, opts)
@@ -83,7 +83,7 @@ func (b *Book) Query(q Query) (Answer, error) {
 		}
 	}
 	for _, c := range result.Chunks {
-		record, err := decode(c)
+		record, err := b.decode(c)
 		if err != nil {
 			return answer, err
 		}
@@ -92,7 +92,10 @@ func (b *Book) Query(q Query) (Answer, error) {
 	return answer, nil
 }
 
-func decode(c catalog.Chunk) (Record, error) {
+func (b *Book) decode(c catalog.Chunk) (Record, error) {
+	if text := b.text(c.ID); text != nil {
+		c.Body = text
+	}
 	r := Record{ID: string(c.ID), Scopes: []string{}, Snippet: c.Snippet, Rank: c.Rank}
 	for _, p := range c.Placements {
 		_, name := split(p.Scope)
@@ -167,7 +170,7 @@ func (b *Book) makers(a Artifact, scopes []catalog.ChunkID, opts catalog.ScopeOp
 			continue
 		}
 		search.Match = `"` + strings.ReplaceAll(clue, `"`, " ") + `" ` + opts.Match
-		result, err := b.db.Scope(scopes, search)
+		result, err := b.search(scopes, search)
 		if err != nil {
 			return result, err
 		}
@@ -183,11 +186,7 @@ func (b *Book) makers(a Artifact, scopes []catalog.ChunkID, opts catalog.ScopeOp
 		}
 	}
 	slices.SortFunc(made, func(x, y catalog.Chunk) int { return strings.Compare(string(y.ID), string(x.ID)) })
-	page := made[min(opts.Offset, len(made)):]
-	if opts.Limit > 0 {
-		page = page[:min(opts.Limit, len(page))]
-	}
-	return catalog.ScopeResult{InScope: len(made), Chunks: page}, nil
+	return catalog.ScopeResult{InScope: len(made), Chunks: page(made, opts)}, nil
 }
 
 // AsOf returns the commit of Branch that holds the records as they were when a

@@ -79,11 +79,12 @@ type Book struct {
 	db      *catalog.DB
 	root    string // the source root, which holds the spool
 	maxRuns int
+	whole   *catalog.DB // see texts
 }
 
 // Open returns the records in a project's catalog.
 func Open(db *catalog.DB, root string, maxRuns int) (*Book, error) {
-	b := &Book{db, root, maxRuns}
+	b := &Book{db: db, root: root, maxRuns: maxRuns}
 	branch, err := db.Get(Branch, catalog.GetOptions{})
 	if err == nil && branch == nil {
 		if _, err = db.CreateBranch(Branch, catalog.Root); errors.As(err, new(*catalog.NameCollisionError)) {

@@ -17,7 +17,7 @@ import (
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/filelock"
-	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/private"
 )
 
 // A finished run is one small file in the source root's spool, named by a ULID,
@@ -30,7 +30,7 @@ const (
 	spoolLimit = 512
 )
 
-func spoolDir(root string) string { return filepath.Join(root, registry.StateName, "spool") }
+func spoolDir(root string) string { return filepath.Join(private.Dir(root), "spool") }
 
 // spooled returns the IDs of the runs that wait, the oldest first.
 func spooled(root string) (ids []string) {
@@ -120,6 +120,12 @@ func (b *Book) foldOne(file string, end int64) (heldRun, error) {
 	}
 	if done, err := b.Has(id); torn || done || err != nil {
 		return heldRun{}, err
+	}
+	if err := b.keepText(id, r); err != nil {
+		return heldRun{}, err
+	}
+	if private.Attached(b.root) {
+		r = outline(r)
 	}
 	program := path.Base(r.Command[0])
 	d, err := member(id, r, Runs, r.Outcome,

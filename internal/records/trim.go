@@ -36,7 +36,7 @@ func (b *Book) trim(runs []heldRun) error {
 	if err := b.write(d, ""); err != nil {
 		return err
 	}
-	if err := b.dropEmptyScopes(); err != nil {
+	if err := errors.Join(b.dropTexts(d, len(runs)-len(gone)), b.dropEmptyScopes()); err != nil {
 		return err
 	}
 	// What is removed takes space until its removal, too, has been compacted.

@@ -91,7 +91,7 @@ func (b *Book) describeRecords(commit catalog.Commit, wanted func(...string) boo
 		} else if chunk == nil {
 			continue // trimmed
 		}
-		record, err := decode(*chunk)
+		record, err := b.decode(*chunk)
 		switch {
 		case err != nil:
 			return nil, err

@@ -10,6 +10,7 @@ import (
 	"github.com/oklog/ulid/v2"
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/trust"
 )
 
 // Outcome says what Register had to do.
@@ -52,6 +53,9 @@ func (r Registry) Register(o RegisterOptions) (reg Registration, err error) {
 			}
 		}
 		if err != nil {
+			return err
+		}
+		if err := trust.Check(s.dir); err != nil {
 			return err
 		}
 		if s.marker.foreign && !o.TakeOver && s.problem() != nil {

@@ -4,6 +4,7 @@ import (
 	"path/filepath"
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/trust"
 )
 
 // Resolve returns the nearest workspace at or above dir, which must be
@@ -26,11 +27,27 @@ type site struct {
 	byID    Record // the row that the marker names
 	byPath  Record // the row at dir, if there is no marker
 	trashed Trashed
+	refusal error // why the state in dir must not be used
 }
 
 func (s site) managed() bool { return s.marker.id != "" || s.byPath.ID != "" }
 
-func (t *txn) examine(dir string) (s site, err error) {
+// examine is the gate that a directory passes to be used as a workspace. A marker
+// that Git tracks counts only if the registry says the same.
+func (t *txn) examine(dir string) (site, error) {
+	s, err := t.read(dir)
+	if err != nil || !s.managed() {
+		return s, err
+	}
+	if s.problem() != nil && errcode.Of(trust.Untracked(dir, MarkerName)) == trust.Untrusted {
+		s = site{dir: dir}
+		s.byPath, _, err = t.find("path", dir)
+	}
+	s.refusal = trust.Check(dir)
+	return s, err
+}
+
+func (t *txn) read(dir string) (s site, err error) {
 	s.dir = dir
 	if s.marker, err = readMarker(dir); err != nil {
 		return s, err
@@ -65,6 +82,8 @@ func (t *txn) nearest(dir string) (site, error) {
 // problem says why the site is not a workspace in good order.
 func (s site) problem() error {
 	switch {
+	case s.refusal != nil:
+		return s.refusal
 	case !s.managed():
 		return errcode.New(NotInitialized,
 			"no initialized workspace found at or above %s; run `vrift init` from the root folder", s.dir)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/fault"
+	"github.com/vrift/vrift/internal/trust"
 )
 
 const (
@@ -83,6 +84,10 @@ func (r Registry) storage(parent Record, into string) (string, error) {
 		root, err := r.Root(parent)
 		if err != nil {
 			return "", err
+		}
+		// Beside a submodule or a subdirectory, the checkout could bring a link of this name.
+		if err := trust.Untracked(filepath.Dir(root.Path), StorageName); errcode.Of(err) == trust.Untrusted {
+			return "", fmt.Errorf("%w, or choose another place with --into", err)
 		}
 		into = filepath.Join(filepath.Dir(root.Path), StorageName, filepath.Base(root.Path))
 	}

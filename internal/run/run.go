@@ -16,11 +16,14 @@ import (
 
 	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/control"
+	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/remote"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/runlog"
+	"github.com/vrift/vrift/internal/stowed"
+	"github.com/vrift/vrift/internal/trust"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -78,7 +81,10 @@ func supervised(o Options) (Outcome, error) {
 	conn := control.New(socket)
 	defer conn.Close()
 	ws, spec, err := describe(o)
-	if err != nil {
+	if errcode.Of(err) == trust.Untrusted {
+		o.Tell("warning: this runs on real paths and nothing is cached: " + err.Error())
+		return execute(o, os.Environ())
+	} else if err != nil {
 		return Outcome{Workspace: ws}, err
 	}
 	done, err := converse(conn, spec, o.Tell)
@@ -114,6 +120,7 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 		o.Tell(notice)
 	}
 	ws = found.Workspace
+	tellOfLosses(h, ws.Path, o.Tell)
 	for _, reserved := range []string{resolve.VirtualRoot, resolve.StableRoot} {
 		if strings.HasPrefix(ws.Path+"/", reserved+"/") {
 			return ws, spec, fmt.Errorf("the workspace %s is in a real directory named %s, which a run hides; move it elsewhere", ws.Path, reserved)
@@ -141,6 +148,19 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 			control.MaxDescriptors-1, len(spec.Descriptors))
 	}
 	return ws, spec, err
+}
+
+// tellOfLosses names the stowed data that has gone with the workspace's .vrift.
+func tellOfLosses(h home.Home, root string, tell func(string)) {
+	store, err := h.Store()
+	if err != nil {
+		return
+	}
+	defer store.Release()
+	for _, path := range stowed.Of(root, store).News() {
+		tell(fmt.Sprintf("warning: the stowed %s is gone, since .vrift was deleted, as by `git clean`; for %d days, "+
+			"`vrift hydrate %s` in %s brings it back as of its stowing or the last `vrift sync`", path, stowed.KeptDays, path, root))
+	}
 }
 
 // converse sends the supervisor its orders, and returns its last event.

@@ -12,10 +12,11 @@ import (
 	"strings"
 
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/private"
 )
 
-// A record is the JSON form of a Run, in .vrift/runs/ID.json. IDs count up in
-// the order in which runs end.
+// A record is the JSON form of a Run, in the private runs/ID.json. IDs count up
+// in the order in which runs end.
 const (
 	formatVersion = 1
 	kept          = 16
@@ -24,7 +25,8 @@ const (
 // NoRun is the code of a workspace in which nothing has run yet.
 const NoRun errcode.Code = "no_run"
 
-func dir(root string) string      { return filepath.Join(root, ".vrift", "runs") }
+func dir(root string) string      { return filepath.Join(private.Dir(root), "runs") }
+func name(id string) string       { return "runs/" + id + ".json" }
 func path(root, id string) string { return filepath.Join(dir(root), id+".json") }
 
 // numbers returns the IDs of the kept runs, the oldest first.
@@ -56,7 +58,7 @@ func (r *Run) Save(root string) error {
 	}
 	ids := numbers(root)
 	for _, id := range ids[:max(0, len(ids)-kept+1)] {
-		_ = os.Remove(path(root, strconv.Itoa(id)))
+		private.Remove(root, name(strconv.Itoa(id)))
 	}
 	// Of two runs that end at once, the second finds the name taken.
 	for next := slices.Max(append(ids, 0)) + 1; ; next++ {
@@ -64,6 +66,7 @@ func (r *Run) Save(root string) error {
 		if err := rename(f.Name(), path(root, id)); !errors.Is(err, fs.ErrExist) {
 			if err == nil {
 				r.ID = id
+				private.Show(root, name(id))
 			}
 			return err
 		}

@@ -27,6 +27,7 @@ import (
 	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/liverun"
 	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/private"
 	"github.com/vrift/vrift/internal/proccache"
 	"github.com/vrift/vrift/internal/remote"
 	"github.com/vrift/vrift/internal/seccomp"
@@ -155,7 +156,8 @@ func (s *session) open() (err error) {
 	}
 	vol.Revive = true
 	s.leave = liverun.Announce(s.spec.Root)
-	if log, err := os.OpenFile(s.spec.Root+"/"+volume.Dir+"/"+control.CrashLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND|unix.O_NOFOLLOW, 0o600); err == nil {
+	private.Show(s.spec.Root, control.CrashLog)
+	if log, err := os.OpenFile(private.Dir(s.spec.Root)+"/"+control.CrashLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND|unix.O_NOFOLLOW, 0o600); err == nil {
 		_ = unix.Dup3(int(log.Fd()), 2, 0)
 		_ = log.Close()
 	}

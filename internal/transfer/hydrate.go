@@ -6,11 +6,13 @@ import (
 
 	"github.com/vrift/vrift/internal/daemon"
 	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/stowed"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
 )
 
-// Hydrate makes plain the binding at name, or every binding below it.
+// Hydrate makes plain the binding at name, or every binding below it, and the stowed
+// data there that has lost its binding.
 func (w *Workspace) Hydrate(ctx context.Context, name string) (Result, error) {
 	return w.hydrateBelow(ctx, name, false)
 }
@@ -28,6 +30,9 @@ func (w *Workspace) hydrateBelow(ctx context.Context, name string, merge bool) (
 	}
 	defer end()
 	rel, err := w.workspaceRel(name)
+	if err == nil {
+		err = w.rebindLost(rel)
+	}
 	if err != nil {
 		return Result{}, err
 	}
@@ -112,5 +117,8 @@ func (w *Workspace) hydrate(ctx context.Context, rel string) (Result, error) {
 		return Result{}, errcode.New(tree.InUse, "%s changed or was opened while it was being hydrated; "+
 			"remove the plain copy to see the newer binding, and try again when nothing writes to it", r.Path)
 	}
-	return r, w.volume.Prune(volume.Bound, rel)
+	if err := w.volume.Prune(volume.Bound, rel); err != nil {
+		return r, err
+	}
+	return r, stowed.Of(w.root, w.store).Refresh()
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/vrift/vrift/internal/gitrepo"
 	"github.com/vrift/vrift/internal/phrase"
 	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/stowed"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
 )
@@ -50,6 +51,9 @@ func (w *Workspace) Stow(ctx context.Context, name string) (Result, error) {
 	e, err := w.ingestToStow(ctx, plain)
 	if err == nil {
 		err = w.bind(rel, e)
+	}
+	if err == nil {
+		err = stowed.Of(w.root, w.store).Add(rel, e)
 	}
 	if err != nil {
 		return Result{}, err

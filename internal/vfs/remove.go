@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"path"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -288,7 +289,8 @@ func (op *Op) renameOut(from, to *Place, flags uint) error {
 // mirrored returns a plain place's path in the bound area, if it can have one.
 func (op *Op) mirrored(p *Place) (rel string, ok bool) {
 	rel, ok = below(p.Path, op.fs.Volume.Root())
-	return rel, ok && rel != "" && !strings.Contains(rel+"/", "/"+volume.Dir+"/")
+	return rel, ok && rel != "" && !strings.Contains(rel+"/", "/"+volume.Dir+"/") &&
+		!slices.ContainsFunc(strings.Split(rel, "/"), volume.IsGit)
 }
 
 // moveMirror moves a binding or scaffold to where a plain place is mirrored.

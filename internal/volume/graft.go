@@ -30,6 +30,10 @@ func split(a Area, rel string) ([]string, error) {
 	return parts, nil
 }
 
+// IsGit reports whether a name is that of Git's own directory. No scaffold holds
+// it, since a binding at or inside a real .git could be a hook or a setting.
+func IsGit(name string) bool { return strings.EqualFold(name, ".git") }
+
 // find follows a path below an area's root. It follows no symlinks.
 func (tx *Tx) find(a Area, rel string) (Node, error) {
 	parts, err := split(a, rel)

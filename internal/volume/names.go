@@ -5,12 +5,16 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/manifest"
 )
 
 // Insert gives a new inode its first name. If the record says that it is in
 // the shadow, the caller has put it there.
 func (tx *Tx) Insert(dir manifest.ID, name string, record manifest.Inode) (Node, error) {
+	if IsGit(name) && tx.Node(dir).Is(manifest.Scaffold) {
+		return Node{}, errcode.New(errcode.Usage, "a binding cannot be at or inside %s", name)
+	}
 	if err := tx.Reserve(1, len(name)+len(record.Target)); err != nil {
 		return Node{}, err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/hotcache"
 	"github.com/vrift/vrift/internal/tree"
+	"github.com/vrift/vrift/internal/trust"
 	"github.com/vrift/vrift/manifest"
 )
 
@@ -22,6 +23,9 @@ func (v *Volume) rebuild() error {
 	v.dropTable()
 	if !v.current() {
 		return errcode.New(errcode.NotFound, "the workspace %s was moved or removed while in use; run the command again", v.root)
+	}
+	if err := trust.Check(v.root); err != nil { // a pull may have come since the volume was opened
+		return err
 	}
 	stored, err := v.loadManifest()
 	if err != nil {
@@ -50,7 +54,25 @@ func (v *Volume) rebuild() error {
 	if v.table, err = hotcache.Build(v.path(hotFile), v.origin, append([]manifest.Change{stored}, later...), size); err != nil {
 		return err
 	}
-	return v.run((*Tx).reconcile)
+	return v.run(func(tx *Tx) error {
+		if err := tx.reconcile(); err != nil {
+			return err
+		}
+		return tx.unbindGit(manifest.ID(Bound))
+	})
+}
+
+// unbindGit drops what a manifest or the shadow has bound at or inside a .git
+// below the scaffold dir.
+func (tx *Tx) unbindGit(dir manifest.ID) (err error) {
+	for _, l := range tx.Children(dir) {
+		if IsGit(l.Name) {
+			err = errors.Join(err, tx.remove(dir, l.Name))
+		} else if tx.Node(l.Inode).Is(manifest.Scaffold) {
+			err = errors.Join(err, tx.unbindGit(l.Inode))
+		}
+	}
+	return err
 }
 
 func (v *Volume) loadManifest() (manifest.Change, error) {
@@ -154,6 +176,9 @@ func (c *journalCursor) next(tx *Tx) ([]manifest.Change, error) {
 
 func (v *Volume) fold(changes []manifest.Change) error {
 	if err := fault.At("manifest.fold"); err != nil {
+		return err
+	}
+	if err := trust.Check(v.root); err != nil {
 		return err
 	}
 	db, err := manifest.Open(v.path(manifestFile))

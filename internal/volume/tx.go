@@ -166,6 +166,9 @@ func (tx *Tx) Load(dir manifest.ID) error {
 		return err
 	}
 	for _, e := range slices.Backward(entries) { // listings run newest first
+		if n.Is(manifest.Scaffold) && IsGit(e.Name) {
+			continue
+		}
 		tx.Link(dir, e.Name, tx.Table.Add(inodeOf(e)).ID) // the directory's pin covers it
 	}
 	n.Flags &^= manifest.Unloaded

@@ -32,6 +32,7 @@ import (
 	"github.com/vrift/vrift/internal/hotcache"
 	"github.com/vrift/vrift/internal/pins"
 	"github.com/vrift/vrift/internal/reserve"
+	"github.com/vrift/vrift/internal/trust"
 	"github.com/vrift/vrift/manifest"
 )
 
@@ -91,6 +92,9 @@ func Open(root string, store *cas.Store) (*Volume, error) {
 func (v *Volume) path(name string) string { return filepath.Join(v.root, Dir, name) }
 
 func (v *Volume) open() error {
+	if err := trust.Check(v.root); err != nil {
+		return err
+	}
 	if err := os.Mkdir(v.path(""), 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
