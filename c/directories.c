@@ -37,19 +37,6 @@ long vr_chdir(const char *path) {
     return result;
 }
 
-VR_EXPORT(char *, getcwd, (char *buffer, size_t size)) {
-    if (vr_mode() == VR_MODE_FAST && !vr_self.view.stable && buffer != NULL &&
-        vr_kernel_first(AT_FDCWD, ".") && vr_sys(SYS_getcwd, buffer, size) > 0 &&
-        buffer[0] == '/') {
-        return buffer;
-    }
-    char *result;
-    do {
-        result = VR_NEXT(getcwd)(buffer, size);
-    } while (result == NULL && errno == EINTR);
-    return result;
-}
-
 // Who lists a directory.
 struct source {
     enum { BY_KERNEL, BY_NET, BY_HOT_CACHE } by;

@@ -1,8 +1,13 @@
-// Variables. The process cache leaves some out of its key, and must hear if a
-// recorded program asks for one of those all the same.
+// What a recorded program learns without naming a file: its variables, the time and
+// its directory. The process cache also wants to know which calls come from a
+// plug-in, which is any code that the program has loaded since it started.
 #include "shim.h"
 
+#include <link.h>
+#include <stdlib.h>
 #include <sys/auxv.h>
+#include <sys/time.h>
+#include <time.h>
 
 const char *vr_variable(const char *name) {
     size_t length = strlen(name);
@@ -14,16 +19,58 @@ const char *vr_variable(const char *name) {
     return NULL;
 }
 
-static bool is_watched(const char *name) {
-    for (const char *pattern = vr_self.watched; *pattern != '\0';) {
-        size_t length = strlen(pattern);
-        if (pattern[length - 1] == '*' ? strncmp(name, pattern, length - 1) == 0
-                                       : strcmp(name, pattern) == 0) {
-            return true;
+// The code that the process started with. A program with more libraries than fit
+// has the rest taken for plug-ins, which errs on the safe side.
+enum { MAX_RANGES = 128 };
+static struct { uintptr_t start, size; } ranges[MAX_RANGES];
+static size_t range_count;
+
+static int add_ranges(struct dl_phdr_info *object, size_t size, void *count) {
+    (void)size;
+    for (size_t i = 0, *n = count; i < object->dlpi_phnum && *n < MAX_RANGES; i++) {
+        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
+        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_X)) {
+            ranges[*n].start = object->dlpi_addr + segment->p_vaddr;
+            ranges[(*n)++].size = segment->p_memsz;
         }
-        pattern += length + 1;
     }
-    return false;
+    return 0;
+}
+
+// libc's clocks. Looking them up may allocate, and allocators read the clock, so
+// until that is done the kernel is asked.
+static int (*next_clock_gettime)(clockid_t, struct timespec *);
+static int (*next_gettimeofday)(struct timeval *, void *);
+static time_t (*next_time)(time_t *);
+
+__attribute__((constructor)) static void start(void) {
+    vr_next((void **)&next_clock_gettime, "clock_gettime");
+    vr_next((void **)&next_gettimeofday, "gettimeofday");
+    vr_next((void **)&next_time, "time");
+    if (vr_mode() == VR_MODE_RECORDED) {
+        size_t count = 0;
+        dl_iterate_phdr(add_ranges, &count);
+        __atomic_store_n(&range_count, count, __ATOMIC_RELEASE);
+    }
+}
+
+static bool is_plugin(const void *caller) {
+    size_t count = __atomic_load_n(&range_count, __ATOMIC_ACQUIRE);
+    for (size_t i = 0; i < count; i++) {
+        if ((uintptr_t)caller - ranges[i].start < ranges[i].size) {
+            return false;
+        }
+    }
+    return count > 0 && vr_mode() == VR_MODE_RECORDED;
+}
+
+bool vr_tell_of_plugin(const void *caller, const char *function, long first, long second) {
+    if (!is_plugin(caller)) {
+        return false;
+    }
+    struct vr_plugin_call call = {(uintptr_t)function, {(uint64_t)first, (uint64_t)second}};
+    vr_ask(VR_ASK_PLUGIN, (long)&call, (long)caller);
+    return true;
 }
 
 // Whether this question from this place is news. A collision only repeats a report.
@@ -34,8 +81,9 @@ static bool is_news(const char *name, const void *caller) {
 }
 
 static char *get(const char *name, const void *caller) {
-    if (vr_mode() == VR_MODE_RECORDED && is_watched(name) && is_news(name, caller)) {
-        vr_ask(VR_ASK_GETENV, (long)name, (long)caller);
+    if (vr_mode() == VR_MODE_RECORDED && is_news(name, caller) &&
+        !vr_tell_of_plugin(caller, "getenv", (long)name, 0) && !vr_note_variable(name)) {
+        vr_ask(VR_ASK_GETENV, (long)name, 0);
     }
     return (char *)vr_variable(name);
 }
@@ -54,4 +102,33 @@ VR_EXPORT_BARE(char *, secure_getenv, (const char *name)) {
         return ((getter *)vr_next(&next, "secure_getenv"))(name);
     }
     return getauxval(AT_SECURE) ? NULL : get(name, __builtin_return_address(0));
+}
+
+void vr_tell_of_clock(const void *caller, long clock) {
+    if ((clock == CLOCK_REALTIME || clock == CLOCK_REALTIME_COARSE || clock == CLOCK_TAI) &&
+        is_plugin(caller) && is_news("time", caller)) {
+        vr_tell_of_plugin(caller, "time", 0, 0);
+    }
+}
+
+VR_EXPORT_BARE(int, clock_gettime, (clockid_t clock, struct timespec *now)) {
+    vr_tell_of_clock(__builtin_return_address(0), clock);
+    return next_clock_gettime != NULL ? next_clock_gettime(clock, now)
+                                      : (int)vr_result(vr_sys(SYS_clock_gettime, clock, now));
+}
+
+VR_EXPORT_BARE(int, gettimeofday, (struct timeval * now, void *zone)) {
+    vr_tell_of_clock(__builtin_return_address(0), CLOCK_REALTIME);
+    return next_gettimeofday != NULL ? next_gettimeofday(now, zone)
+                                     : (int)vr_result(vr_sys(SYS_gettimeofday, now, zone));
+}
+
+VR_EXPORT_BARE(time_t, time, (time_t * out)) {
+    struct timespec now = {0};
+    vr_tell_of_clock(__builtin_return_address(0), CLOCK_REALTIME);
+    if (next_time != NULL) {
+        return next_time(out);
+    }
+    vr_sys(SYS_clock_gettime, CLOCK_REALTIME_COARSE, &now);
+    return out != NULL ? *out = now.tv_sec : now.tv_sec;
 }

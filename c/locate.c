@@ -6,10 +6,6 @@
 enum { CWD_PLAIN = 2 };
 static uint64_t cwd = 1, cwd_changes = 1;
 
-static bool is_number(uint64_t value) {
-    return value >> 48 != 0;
-}
-
 void vr_forget_cwd(void) {
     __atomic_store_n(&cwd, __atomic_add_fetch(&cwd_changes, 2, __ATOMIC_RELAXED), __ATOMIC_RELEASE);
 }
@@ -33,7 +29,7 @@ static uint64_t start_of(int dirfd) {
         return vr_may_be_shadow(dirfd) ? inspect_start(dirfd) : CWD_PLAIN;
     }
     uint64_t known = __atomic_load_n(&cwd, __ATOMIC_ACQUIRE);
-    if ((known == CWD_PLAIN || is_number(known)) && !vr_self.cwd_unknown) {
+    if ((known == CWD_PLAIN || vr_is_inode_number(known)) && !vr_self.cwd_unknown) {
         return known;
     }
     uint64_t found = inspect_start(dirfd);
@@ -177,7 +173,7 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
     t->sequence = vr_hot_sequence(t->hot);
     uint64_t start = path[0] == '/' ? 0 : start_of(dirfd), key = 0;
     const char *slash = memrchr(path, '/', length), *name = slash != NULL ? slash + 1 : path;
-    t->start = is_number(start) ? (uint32_t)start : 0;
+    t->start = vr_is_inode_number(start) ? (uint32_t)start : 0;
     if (starts(name, VR_HOT_NAME)) {
         return VR_TO_NET; // which keeps a run from cutting short the file that it has mapped
     }

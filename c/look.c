@@ -16,7 +16,8 @@ __attribute__((noinline)) static long look_slowly(struct vr_call *call, enum vr_
         if (call->number == SYS_readlinkat && strncmp(t.plain, "/proc/", 6) == 0 && !kernel_tried) {
             break; // its target may be a real file that stands for a virtual one
         }
-        return kernel_tried ? -ENOENT : vr_kernel(call);
+        // A binding that is hidden now may have been made real since the kernel was asked.
+        return kernel_tried && t.place.mirror == 0 ? -ENOENT : vr_kernel(call);
     case VR_TO_REAL:
         return vr_kernel(VR_WITH_PATH(call, t.plain));
     case VR_TO_TREE:
@@ -68,7 +69,9 @@ __attribute__((noinline)) static long look_recorded(struct vr_call *call, enum v
                         follow == VR_FOLLOW)) {
         return -EAGAIN;
     }
-    long result = look_alone(call, follow, answer);
+    struct vr_call given = *call;
+    given.args[1] = (long)s.given;
+    long result = look_alone(&given, follow, answer);
     bool noted = result == -ENOENT ? vr_note_sight(&s, NULL)
                                    : result == 0 && kind == VR_LOOK_STAT && note_status(&s, call);
     return noted ? result : -EAGAIN;

@@ -147,7 +147,7 @@ __attribute__((noinline)) static long open_slowly(struct vr_call *call, bool ker
     for (int tries = 0;; tries++) {
         switch (vr_locate(&t, (int)call->args[0], (const char *)call->args[1], follow)) {
         case VR_TO_KERNEL:
-            return kernel_tried ? -ENOENT : open_plain(call);
+            return kernel_tried && t.place.mirror == 0 ? -ENOENT : open_plain(call);
         case VR_TO_REAL:
             return open_plain(VR_WITH_PATH(call, t.plain));
         case VR_TO_NET:
@@ -193,16 +193,17 @@ __attribute__((noinline)) static long open_recorded(struct vr_call *call) {
     }
     s.flags = flags;
     long result =
-        vr_stat_alone((int)call->args[0], path, &noted, s.follow ? 0 : AT_SYMLINK_NOFOLLOW);
+        vr_stat_alone((int)call->args[0], s.given, &noted, s.follow ? 0 : AT_SYMLINK_NOFOLLOW);
     if (result < 0) {
         return result == -ENOENT && vr_note_sight(&s, NULL) ? -ENOENT : FOR_NET;
     }
-    // The net would open an empty virtual file in any case.
+    // The net would open an empty virtual file in any case, and knows a real one's twin.
     if (!(S_ISDIR(noted.st_mode) || (S_ISREG(noted.st_mode) && noted.st_size > 0)) ||
+        (!vr_is_inode_number(noted.st_ino) && vr_may_have_twin(s.path)) ||
         !vr_note_sight(&s, &noted)) {
         return FOR_NET;
     }
-    long fd = open_alone(call);
+    long fd = open_alone(VR_WITH_PATH(call, s.given));
     if (fd < 0) {
         return FOR_NET;
     }

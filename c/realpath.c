@@ -49,11 +49,14 @@ __attribute__((noinline)) static long resolve_recorded(const char *path, char *o
     if (!vr_begin_sight(&s, VR_LOOK_READLINK, AT_FDCWD, path, true)) {
         return -EAGAIN;
     }
-    long result = resolve_alone(path, out);
+    long result = resolve_alone(s.given, out);
     if (result == 0) {
         s.canonical = out;
     }
     bool noted = (result == 0 || result == -ENOENT) && vr_note_sight(&s, result ? NULL : &exists);
+    if (noted && result == 0 && s.given != path) {
+        vr_to_fixed(out, out, PATH_MAX);
+    }
     return noted ? result : -EAGAIN;
 }
 

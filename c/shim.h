@@ -23,6 +23,9 @@
     VR_EXPORT_BARE(long, other, (long a, long b, long c, long d, long e, long f)) {             \
         static void *next;                                                                      \
         void *to = vr_stands_aside() ? vr_next(&next, #other) : NULL;                           \
+        if (vr_self.mode == VR_MODE_RECORDED) {                                                 \
+            vr_tell_of_plugin(__builtin_return_address(0), #other, a, b);                       \
+        }                                                                                       \
         return ((vr_any_function *)(to != NULL ? to : (void *)vr_export_##name))(a, b, c, d, e, \
                                                                                  f);            \
     }                                                                                           \
@@ -175,6 +178,7 @@ struct vr_sight {
     enum vr_look look;
     int flags;
     bool follow;
+    const char *given; // the path for the call: the caller's, or the true one for a fixed name
     const char *canonical;
     size_t size; // of the absolute path, with its NUL
     char path[sizeof((struct vr_note *)0)->text];
@@ -187,6 +191,13 @@ bool vr_begin_sight(struct vr_sight *s, enum vr_look look, int dirfd, const char
 // Notes the status that was found, or NULL if there is no such file. If that
 // fails, the result must be dropped and the call left to the net.
 bool vr_note_sight(const struct vr_sight *s, const struct stat *st);
+bool vr_note_variable(const char *name);
+
+// disguise.c
+// These write a path under its other name, and report whether it has one that fits.
+bool vr_to_true(const char *path, char *out, size_t size);
+bool vr_to_fixed(const char *path, char *out, size_t size);
+bool vr_may_have_twin(const char *path);
 
 // open.c
 long vr_open(int dirfd, const char *path, int flags, mode_t mode);
@@ -225,5 +236,8 @@ long vr_execvpe(const char *name, char *const *args, char *const *env);
 
 // inputs.c
 const char *vr_variable(const char *name);
+// Reports a call with its first two arguments if a plug-in made it, and says whether.
+bool vr_tell_of_plugin(const void *caller, const char *function, long first, long second);
+void vr_tell_of_clock(const void *caller, long clock);
 
 #endif

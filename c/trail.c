@@ -27,6 +27,12 @@ __attribute__((noinline)) static struct vr_trail *map_trail(void) {
 
 static bool make_absolute(struct vr_sight *s, int dirfd, const char *path) {
     char *at = s->path;
+    s->given = path;
+    if (vr_to_true(path, s->path, sizeof s->path)) {
+        s->given = s->path;
+        s->size = strlen(s->path) + 1;
+        return true;
+    }
     if (path[0] != '/') {
         if (dirfd != AT_FDCWD || (at = vr_name_cwd(s->path, sizeof s->path)) == NULL) {
             return false;
@@ -45,9 +51,8 @@ static bool is_synthetic(const char *path) {
            strncmp(path, "/sys/", 5) == 0;
 }
 
-bool vr_begin_sight(struct vr_sight *s, enum vr_look look, int dirfd, const char *path,
-                    bool follow) {
-    if (vr_mode() != VR_MODE_RECORDED || !vr_self.has_trail || path == NULL || path[0] == '\0') {
+static bool begin(struct vr_sight *s, enum vr_look look, bool follow) {
+    if (vr_mode() != VR_MODE_RECORDED || !vr_self.has_trail) {
         return false;
     }
     s->trail = __atomic_load_n(&mapped, __ATOMIC_ACQUIRE);
@@ -59,7 +64,20 @@ bool vr_begin_sight(struct vr_sight *s, enum vr_look look, int dirfd, const char
     s->flags = 0;
     s->follow = follow;
     s->canonical = "";
-    return make_absolute(s, dirfd, path) && !is_synthetic(s->path);
+    return true;
+}
+
+bool vr_begin_sight(struct vr_sight *s, enum vr_look look, int dirfd, const char *path,
+                    bool follow) {
+    return path != NULL && path[0] != '\0' && begin(s, look, follow) &&
+           make_absolute(s, dirfd, path) && !is_synthetic(s->path);
+}
+
+bool vr_note_variable(const char *name) {
+    struct vr_sight s;
+    s.size = strlen(name) + 1;
+    return s.size < sizeof s.path && begin(&s, VR_LOOK_VARIABLE, false) &&
+           memcpy(s.path, name, s.size) != NULL && vr_note_sight(&s, NULL);
 }
 
 static int64_t nanoseconds(struct timespec t) {

@@ -1,6 +1,8 @@
 // The interposers that calls.def describes in full.
 #include "shim.h"
 
+#include <time.h>
+
 typedef const char *str;
 typedef void *ptr;
 typedef char *const *list;
@@ -47,6 +49,12 @@ VR_EXPORT_BARE(long, syscall, (long number, long a, long b, long c, long d, long
     static void *next;
     if (vr_stands_aside()) {
         return ((__typeof__(&vr_entry_syscall))vr_next(&next, "syscall"))(number, a, b, c, d, e, f);
+    }
+    const void *caller = __builtin_return_address(0);
+    if (number == SYS_clock_gettime || number == SYS_gettimeofday) {
+        vr_tell_of_clock(caller, number == SYS_clock_gettime ? a : CLOCK_REALTIME);
+    } else if (number == SYS_statx || number == SYS_newfstatat || number == SYS_fstat) {
+        vr_tell_of_plugin(caller, number == SYS_fstat ? "fstat" : "fstatat", a, b);
     }
     switch (number) {
 #define VR_SYSCALL(name, expression) \

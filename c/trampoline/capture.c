@@ -11,11 +11,20 @@
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 
+enum { CHUNK = 64 << 10 };
+
 // Index 0 is for signals, 1 and 2 for the streams. A negative descriptor is unused.
 static struct pollfd sources[3];
 static int sinks[3];
 static int copy; // negative once a write has failed
 static long printed;
+static const struct vr_disguise *disguise;
+
+// The end of a stream's output so far, if that may be the start of a fixed name.
+static struct {
+    char data[sizeof disguise->names[0].fixed];
+    size_t size;
+} held[3];
 
 // Keeps a descriptor from taking the number of a standard stream that is closed.
 static int lifted(long fd) {
@@ -59,11 +68,22 @@ static void open_stream(int stream) {
     vr_sys(SYS_fcntl, sources[stream].fd, F_SETFL, O_NONBLOCK);
 }
 
+static bool pass_on(int stream, const char *data, size_t size) {
+    static char joined[sizeof held[0].data + CHUNK];
+    memcpy(joined, held[stream].data, held[stream].size);
+    memcpy(joined + held[stream].size, data, size);
+    size += held[stream].size;
+    long rest = vr_write_true(stream, disguise, joined, size);
+    held[stream].size = rest > 0 ? (size_t)rest : 0;
+    memcpy(held[stream].data, joined + size - held[stream].size, held[stream].size);
+    return rest >= 0;
+}
+
 // Passes on what a stream has to give now. Returns whether there may be more at once.
 static bool relay(int stream) {
     static struct {
         struct vr_chunk head;
-        char data[64 << 10];
+        char data[CHUNK];
     } chunk;
     if (sources[stream].fd < 0) {
         return false;
@@ -79,11 +99,12 @@ static bool relay(int stream) {
             copy = -1;
         }
         printed += n;
-        if (vr_write_all(stream, chunk.data, (size_t)n) == 0) {
+        if (pass_on(stream, chunk.data, (size_t)n)) {
             return true;
         }
         copy = -1; // closing our end gives the command the same EPIPE
     }
+    vr_write_all(stream, held[stream].data, held[stream].size);
     vr_sys(SYS_close, sources[stream].fd);
     sources[stream].fd = -1;
     return false;
@@ -145,7 +166,9 @@ __attribute__((noreturn)) static void supervise(long child) {
     vr_end_like(status);
 }
 
-void vr_capture(bool merged) {
+void vr_capture(const struct vr_plan *plan) {
+    bool merged = plan->merged;
+    disguise = &plan->disguise;
     // Stop signals act on the whole process group as usual.
     uint64_t mask,
         handled = ~(VR_SIGNAL_BIT(SIGTSTP) | VR_SIGNAL_BIT(SIGTTIN) | VR_SIGNAL_BIT(SIGTTOU));

@@ -29,7 +29,7 @@ void *memcpy(void *restrict to, const void *restrict from, size_t size) {
     return to;
 }
 
-static size_t length_of(const volatile char *text) {
+size_t vr_length(const volatile char *text) {
     size_t length = 0;
     while (text[length] != '\0') {
         length++;
@@ -66,7 +66,7 @@ void vr_fail(const char *what, const char *name, long error) {
     }
     const char *parts[] = {"vrift: cannot ", what, " ", name, number};
     for (size_t i = 0; i < sizeof parts / sizeof *parts; i++) {
-        vr_write_all(2, parts[i], length_of(parts[i]));
+        vr_write_all(2, parts[i], vr_length(parts[i]));
     }
     vr_end_like(W_EXITCODE(error == -ENOENT ? 127 : 126, 0));
 }
@@ -108,7 +108,7 @@ static long execute(struct vr_plan *plan, const char *name) {
     char *path = (char *)(plan + 1), *text = path;
     for (size_t i = 0; i + 1 < count; i++) {
         if (i != plan->arguments) {
-            text += length_of(text) + 1;
+            text += vr_length(text) + 1;
             list[i] = text;
         }
     }
@@ -151,7 +151,7 @@ __attribute__((noreturn, used)) void vr_main(long *stack) {
         if (plan->kind == VR_PLAN_REPLAY) {
             replay(plan, size);
         } else if (plan->kind == VR_PLAN_RECORD) {
-            vr_capture(plan->merged);
+            vr_capture(plan);
         } else {
             error = execute(plan, name);
         }

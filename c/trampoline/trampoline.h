@@ -25,6 +25,7 @@ __attribute__((noreturn)) void vr_fail(const char *what, const char *name, long 
 // Ends this process the way that a wait status tells of.
 __attribute__((noreturn)) void vr_end_like(int status);
 long vr_ask(enum vr_request request, long first, long second);
+size_t vr_length(const volatile char *text);
 long vr_write_all(int fd, const void *data, size_t size);
 bool vr_is_terminal(int fd);
 
@@ -32,6 +33,11 @@ bool vr_is_terminal(int fd);
 void vr_launch(const char *socket_number);
 
 // capture.c: returns only in the child whose output is captured.
-void vr_capture(bool merged);
+void vr_capture(const struct vr_plan *plan);
+
+// rename.c
+// Writes data with true paths for the fixed names. Returns the size of its end that
+// it has kept back, as that may be the start of one, or -errno.
+long vr_write_true(int fd, const struct vr_disguise *disguise, const char *data, size_t size);
 
 #endif

@@ -5,8 +5,13 @@ package config
 type Cache struct {
 	// Programs are cached as if each were named by --cache.
 	Programs []string `toml:"programs"`
-	// IgnoreEnv adds to the variables that are left out of the key.
+	// IgnoreEnv adds to the variables that do not count for a program that may copy them all.
 	IgnoreEnv []string `toml:"ignore_env"`
-	// KeepEnv names variables that stay in the key whatever the other lists say.
+	// KeepEnv names variables that count for every program.
 	KeepEnv []string `toml:"keep_env"`
+	// Bind is false if libraries and build scripts are to be real files too.
+	Bind *bool `toml:"bind"`
 }
+
+// Binds reports whether the toolchain's bulk may be shown by bindings.
+func (c Cache) Binds() bool { return c.Bind == nil || *c.Bind }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
 // Info describes what a path leads to.
@@ -57,11 +58,15 @@ type View interface {
 	Open(path string) (*os.File, error)
 
 	// Install replaces path with a new regular file that holds the object d
-	// and has the kernel's current write time. A virtual path only gets a
-	// reference; a plain one gets a copy.
-	Install(path string, d cas.Digest, size int64, perm uint32) error
+	// after an edit, and has the kernel's current write time. A virtual path only
+	// gets a reference; a plain one gets a copy.
+	Install(path string, d cas.Digest, size int64, perm uint32, edit portable.Edit) error
+	// Amend edits a regular file, and keeps its mode and time. Unless that is done in
+	// place, the file's readers and its other names keep the old content.
+	Amend(path string, edit portable.Edit, inPlace bool) error
 	Mkdir(path string, perm uint32) error
 	Symlink(target, path string) error
+	Rename(from, to string) error
 	Chmod(path string, perm uint32) error
 	// Remove removes a file, a symlink or an empty directory.
 	Remove(path string) error
@@ -121,11 +126,25 @@ type Command struct {
 	Loads []string
 }
 
+// Getenv returns the value of a variable, as getenv would.
+func Getenv(env []string, name string) (string, bool) {
+	for _, v := range env {
+		if len(v) > len(name) && v[len(name)] == '=' && v[:len(name)] == name {
+			return v[len(name)+1:], true
+		}
+	}
+	return "", false
+}
+
 // Start is a command that the cache wants, with the state it inherits. The
 // process PID waits meanwhile, so /proc/PID/fd shows its descriptors.
 type Start struct {
 	Command
 	Umask uint32
+	// Parent is the name of the program that started the command.
+	Parent string
+	// Elsewhere is set if it sees other mounts than the View does.
+	Elsewhere bool
 	// Merged is set if standard output and error are one file. They are then
 	// captured together, as stream 1.
 	Merged bool
@@ -152,12 +171,48 @@ type Result struct {
 
 // Cache decides which commands are replayed. It is safe for concurrent use.
 type Cache interface {
-	// Wants is asked on every exec outside a recording, so it must be quick.
+	// Wants is asked on every exec outside a recording, so it must be quick. It
+	// may be asked twice.
 	Wants(path string) bool
 	// Begin returns a Result if it has replayed the command, a Recording if
 	// the command is to run observed, and neither if it is to run unobserved.
 	// It may block; ctx ends when the waiting process dies.
 	Begin(ctx context.Context, s Start) (*Result, Recording)
+}
+
+// Disguise is how a recorded command is shown fixed names for true paths.
+type Disguise struct {
+	// Names also lead to their files under the fixed names. Accesses are reported
+	// under the true ones, and what the command prints is passed on with those.
+	Names portable.Names
+	// Args take the place of the command's own, unless they are nil.
+	Args []string
+	// Directory makes getcwd give the command's own code the fixed name.
+	Directory bool
+	// Twins are the extensions of the files for which Recording.Twin is asked.
+	Twins []string
+}
+
+// Topic is what a Question is about.
+type Topic uint8
+
+// The topics.
+const (
+	Variable Topic = iota // getenv; the subject is its name
+	Calendar              // localtime, ctime or their kin
+	Clock                 // the time of day; only plug-ins are reported
+	Status                // a file's times and mode; only plug-ins are reported
+	Location              // the working directory's path; only plug-ins are reported
+)
+
+// Question is something that a process has learnt, other than through an Access.
+type Question struct {
+	About   Topic
+	Subject string
+	PID     int
+	// Code is the path of the library that asked, if that was loaded after the
+	// program had started.
+	Code string
 }
 
 // Recording receives everything that a command and its descendants do. Its
@@ -166,16 +221,14 @@ type Recording interface {
 	Access(a Access)
 	// Exec reports every exec, the command's own first.
 	Exec(c Command)
-	// Watched returns the variables for which Getenv is wanted.
-	Watched() []string
+	// Disguise is asked once, before anything is reported.
+	Disguise() Disguise
+	// Twin returns what the command is to read in place of a file, or nil.
+	Twin(path string) *os.File
 	// Shimmed reports that the program which pid last executed has loaded the
-	// shim. Without that, Getenv and Calendar are not reported for it.
+	// shim. Without that, its questions are not reported.
 	Shimmed(pid int)
-	// Getenv reports a request for a watched variable. Caller is the file name
-	// of the executable or library that asked.
-	Getenv(pid int, name, caller string)
-	// Calendar reports a call of localtime, ctime or their kin.
-	Calendar(pid int)
+	Ask(q Question)
 	// Blind reports that something could not be observed.
 	Blind(why string)
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
 // View is an observe.View in which nothing is virtual.
@@ -61,16 +62,23 @@ func (View) Open(path string) (*os.File, error) {
 }
 
 // Install implements observe.View.
-func (v View) Install(path string, d cas.Digest, _ int64, perm uint32) error {
+func (v View) Install(path string, d cas.Digest, _ int64, perm uint32, edit portable.Edit) error {
 	data, err := v.Store.ReadAll(d)
 	if err != nil {
 		return err
+	} else if edit.Data != nil {
+		data = edit.Data
 	}
 	_ = os.Remove(path)
 	if err := os.WriteFile(path, data, 0o600); err != nil {
 		return bare(err)
 	}
 	return v.Chmod(path, perm)
+}
+
+// Amend implements observe.View.
+func (View) Amend(path string, edit portable.Edit, _ bool) error {
+	return bare(os.WriteFile(path, edit.Data, 0o600))
 }
 
 // Mkdir implements observe.View.
@@ -84,3 +92,6 @@ func (View) Chmod(path string, perm uint32) error { return syscall.Chmod(path, p
 
 // Remove implements observe.View.
 func (View) Remove(path string) error { return bare(os.Remove(path)) }
+
+// Rename implements observe.View.
+func (View) Rename(from, to string) error { return syscall.Rename(from, to) }

@@ -2,7 +2,7 @@
 // inputs.
 //
 // A command's key is what is known before it runs: program, arguments,
-// directory, environment and umask. Under the key are entries, each the record
+// directory and umask. Under the key are entries, each the record
 // of one execution: the questions that its processes asked about files and
 // variables, the answers, and what they wrote. An entry whose questions all get
 // the same answers today is replayed. What was not fully observed is not stored.
@@ -11,7 +11,6 @@ package proccache
 import (
 	"context"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -19,6 +18,7 @@ import (
 	"time"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
 	"github.com/vrift/vrift/internal/config"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/observe"
@@ -26,9 +26,9 @@ import (
 	"github.com/vrift/vrift/internal/proccache/environ"
 	"github.com/vrift/vrift/internal/proccache/footprint"
 	"github.com/vrift/vrift/internal/proccache/probe"
-	"github.com/vrift/vrift/internal/proccache/profile"
 	"github.com/vrift/vrift/internal/remote"
 	"github.com/vrift/vrift/internal/runlog"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 )
 
 // Options configure the cache for one run.
@@ -36,8 +36,9 @@ type Options struct {
 	Home   home.Home
 	Store  *cas.Store
 	View   observe.View
-	Root   string // the workspace's real path
-	Stable bool   // whether the processes see it at /vrift-workspace
+	Ledger *ledger.Ledger // nil if nothing is to be bound
+	Root   string         // the workspace's real path
+	Stable bool           // whether the processes see it at /vrift-workspace
 	Config config.Cache
 	Remote *remote.Client // nil if there is none; Close closes it
 
@@ -56,14 +57,16 @@ const stableRoot = "/vrift-workspace"
 
 // Cache is the process cache of one run. It implements observe.Cache.
 type Cache struct {
-	opts        Options
-	visibleRoot string
-	requested   []string // names and absolute paths
-	env         *environ.Policy
-	configuring atomic.Bool // whether CMake has been started
-	claims      footprint.Claims
-	shared      shared
-	loader      atomic.Pointer[libraryTable] // as last read
+	opts         Options
+	visibleRoot  string
+	requested    []string // names and absolute paths
+	env          *environ.Policy
+	awaited      sync.Map // the names of started programs that some tool is cached after
+	bulk         bulkState
+	sharesBlocks func() bool // see canClone
+	claims       footprint.Claims
+	shared       shared
+	loader       atomic.Pointer[libraryTable] // as last read
 
 	// open sets up what follows, so that a run without a cacheable command does not pay for it.
 	open   func() bool
@@ -88,6 +91,8 @@ func New(opts Options) *Cache {
 	if opts.Stable {
 		c.visibleRoot = stableRoot
 	}
+	c.bulk.pending, c.sharesBlocks = map[string]unit{}, sync.OnceValue(c.canClone)
+	c.checkBulk()
 	if opts.Dir == "" {
 		opts.Dir = c.visibleRoot
 	}
@@ -98,7 +103,7 @@ func New(opts Options) *Cache {
 	c.env, rejected = environ.NewPolicy(opts.Config.IgnoreEnv, opts.Config.KeepEnv)
 	if len(rejected) > 0 {
 		c.note("cache.ignore_env: " + strings.Join(rejected, ", ") +
-			" stays in the key; give names or prefixes such as NAME_*, about 2,000 bytes in all")
+			" still counts; give names, prefixes such as NAME_*, or the preset @ci")
 	}
 	c.open = sync.OnceValue(func() bool {
 		dir := entry.Dir(opts.Home.Dir)
@@ -113,18 +118,6 @@ func New(opts Options) *Cache {
 	return c
 }
 
-func (c *Cache) request(programs []string, dir string) {
-	for _, p := range programs {
-		if strings.Contains(p, "/") {
-			p = path.Clean(absolute(dir, p))
-			if rest, ok := strings.CutPrefix(p, c.opts.Root+"/"); ok {
-				p = path.Join(c.visibleRoot, rest)
-			}
-		}
-		c.requested = append(c.requested, p)
-	}
-}
-
 func absolute(dir, name string) string {
 	if path.IsAbs(name) {
 		return name
@@ -132,62 +125,22 @@ func absolute(dir, name string) string {
 	return dir + "/" + name
 }
 
-// Wants implements observe.Cache.
-func (c *Cache) Wants(file string) bool {
-	if path.Base(file) == "cmake" {
-		c.configuring.Store(true)
-	}
-	return c.profile(file) != nil
-}
-
-// profile returns nil for a program that is not to be cached.
-func (c *Cache) profile(file string) *profile.Profile {
-	if c.opts.Disabled {
-		return nil
-	}
-	if p := profile.For(file); p != nil {
-		return p
-	}
-	for _, pattern := range c.requested {
-		name := path.Base(file)
-		if path.IsAbs(pattern) {
-			name = path.Clean(file)
-		}
-		if matches, _ := filepath.Match(pattern, name); matches || pattern == name {
-			return &profile.Profile{}
-		}
-	}
-	if c.configuring.Load() && profile.IsPython(file) {
-		return profile.Introspection
-	}
-	return nil
-}
-
 // Begin implements observe.Cache.
 func (c *Cache) Begin(ctx context.Context, s observe.Start) (*observe.Result, observe.Recording) {
-	p := c.profile(s.Path)
-	if p == nil || len(s.Args) == 0 || p.Skips(s.Args[1:]) || c.dispatches(s.Path) || !c.open() {
+	if forwards := builtin.All.Forwards(s.Path); forwards || c.opts.Disabled || !c.open() {
+		c.hydrate(c.expand(s.Args, s.Dir, 0), !forwards)
 		return nil, nil
 	}
-	j := c.newJob(s, p)
+	tool := c.identify(s.Path)
+	if tool == nil || len(s.Args) == 0 || tool.IsSkipped(s.Args[1:]) {
+		return nil, nil
+	}
+	j := c.newJob(s, tool)
 	if result := j.replayOrClaim(ctx); result != nil || ctx.Err() != nil {
 		j.close()
 		return result, nil
 	}
 	return nil, j.record()
-}
-
-// dispatches reports whether file is a front that goes on to run the real tool.
-func (c *Cache) dispatches(file string) bool {
-	info, err := c.opts.View.Look(file, true)
-	if err != nil || profile.Dispatcher(info.Path) {
-		return true
-	}
-	if info.Nlink < 2 {
-		return false
-	}
-	rustup, err := c.opts.View.Look(path.Dir(info.Path)+"/rustup", true)
-	return err == nil && rustup.Dev == info.Dev && rustup.Ino == info.Ino
 }
 
 // inBackground stores an entry while the build goes on.
@@ -238,6 +191,7 @@ func (c *Cache) note(text string) {
 func (c *Cache) EndRun(status int) Summary {
 	close(c.ending)
 	c.awaitAllStored()
+	c.bindPending()
 	c.flushRemote(status)
 	c.mu.Lock()
 	defer c.mu.Unlock()

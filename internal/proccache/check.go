@@ -32,7 +32,7 @@ type difference struct {
 // fits reports whether e may be replayed. The entries of a file that is being
 // edited all fail on that file, so it is tried first.
 func (c *checker) fits(e *entry.Entry) bool {
-	if i := slices.IndexFunc(e.Inputs, func(in entry.Input) bool { return in.Path == c.suspect }); i >= 0 && len(e.Aliases) == 0 {
+	if i := slices.IndexFunc(e.Inputs, func(in entry.Input) bool { return in.Path == c.suspect }); i >= 0 {
 		if _, same := c.prober.Check(&e.Inputs[i]); !same {
 			return false
 		}
@@ -57,14 +57,14 @@ func (c *checker) differences(e *entry.Entry) iter.Seq[difference] {
 				now = c.condition(then.Name)
 				c.conditions[then.Name] = now
 			}
-			if now != then && !yield(difference{describeCondition(then.Name), now.Hash}) {
+			if now != then && !yield(difference{c.describeCondition(e, then.Name), now.Hash}) {
 				return
 			}
 		}
 		// Below a directory that has changed, paths are not canonical any more.
 		below := "\x00"
 		for _, in := range e.Inputs {
-			if in.Path = translate(in.Path, e.Aliases, c.aliases); strings.HasPrefix(in.Path, below) {
+			if strings.HasPrefix(in.Path, below) {
 				continue
 			}
 			now, same := c.prober.Check(&in)
@@ -77,9 +77,6 @@ func (c *checker) differences(e *entry.Entry) iter.Seq[difference] {
 			if now.Mode&unix.S_IFMT != unix.S_IFDIR {
 				below = in.Path + "/"
 			}
-		}
-		if script := c.overlookedScript(e); script != "" {
-			yield(difference{*runlog.Because(runlog.InputChanged, "%s uses file times, which its entry lacks", script), nil})
 		}
 	}
 }

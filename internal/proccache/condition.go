@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache/entry"
 	"github.com/vrift/vrift/internal/proccache/environ"
 	"github.com/vrift/vrift/internal/runlog"
@@ -18,7 +19,9 @@ import (
 
 // The names of conditions.
 const (
-	onVariable  = "$"          // before a pattern of variables that are not in the key
+	onVariable  = "$"          // before the name of a variable that is not in the key, or everyVariable
+	onCheckout  = "checkout "  // before the reason why the result belongs to its checkout
+	onAbove     = "above "     // before a name that is looked for above the workspace
 	onCPU       = "cpu"        // the processor's model and features
 	onStreams   = "streams"    // whether the output streams are merged or closed
 	onDisplay   = "display"    // whether they are terminals, and how wide
@@ -28,6 +31,9 @@ const (
 	onLibraries = "libraries " // before names that the dynamic loader may have looked up
 	onWidth     = "width "     // before a number of columns beyond which the width of /dev/tty makes no difference
 )
+
+// everyVariable stands for the names of all the variables that count.
+const everyVariable = "*"
 
 // condition returns a condition with today's value. The key salts the hash.
 func (j *job) condition(name string) entry.Condition {
@@ -62,20 +68,51 @@ func (j *job) conditionValue(name string) any {
 		enough, _ := strconv.Atoi(columns)
 		return min(controllingWidth(j.PID), enough)
 	}
-	pattern := strings.TrimPrefix(name, onVariable)
-	return strings.Join(slices.DeleteFunc(slices.Clone(j.ignored), func(v string) bool {
-		return !environ.Match(pattern, environ.Name(v))
-	}), "\x00")
+	if strings.HasPrefix(name, onCheckout) {
+		return j.names.Root + "\x00" + j.names.Build
+	}
+	if file, ok := strings.CutPrefix(name, onAbove); ok {
+		return j.above(file)
+	}
+	if name == onVariable+everyVariable {
+		return j.countedNames()
+	}
+	value, set := observe.Getenv(j.variablesNow, strings.TrimPrefix(name, onVariable))
+	return []any{set, withPlaceholders(j.names.FixText(value), j.aliases)}
 }
 
-func describeCondition(name string) runlog.Cause {
+func (j *job) countedNames() (names []string) {
+	for _, v := range j.variablesNow {
+		if name := environ.Name(v); j.env.Counts(name) {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// describeCondition says why a condition of e fails.
+func (j *job) describeCondition(e *entry.Entry, name string) runlog.Cause {
+	if why, ok := strings.CutPrefix(name, onCheckout); ok {
+		return *runlog.Because(runlog.PathBakedIn, "the result belongs to one checkout: %s", why)
+	}
+	if file, ok := strings.CutPrefix(name, onAbove); ok {
+		return *runlog.Because(runlog.InputChanged, "a %s above the workspace differs", file)
+	}
+	if name == onVariable+everyVariable {
+		for _, set := range j.countedNames() {
+			if !slices.ContainsFunc(e.Conditions, func(c entry.Condition) bool { return c.Name == onVariable+set }) {
+				name = onVariable + set
+				break
+			}
+		}
+	}
 	what := map[string]string{
-		onCPU:                    "the processor differs",
-		onStreams:                "standard output and error are merged or closed differently",
-		onDisplay:                "the terminal differs",
-		onStdin:                  "standard input is of another kind",
-		onVariable + environ.All: "a variable that is left out of the key differs, and it may read any",
-		onDirectory:              "the directory differs",
+		onCPU:                      "the processor differs",
+		onStreams:                  "standard output and error are merged or closed differently",
+		onDisplay:                  "the terminal differs",
+		onStdin:                    "standard input is of another kind",
+		onVariable + everyVariable: "a variable is no longer set, and it may read any",
+		onDirectory:                "the directory differs",
 	}[name]
 	if strings.HasPrefix(name, onLibraries) {
 		return *runlog.Because(runlog.InputChanged, "%s leads to other libraries", loaderCache)
@@ -93,7 +130,7 @@ func describeCondition(name string) runlog.Cause {
 }
 
 func (j *job) displayState() []any {
-	state := []any{j.Terminal[0] && j.tool.ReadsStdin(j.args) && !j.tool.Known(), j.Terminal[1], j.Terminal[2]}
+	state := []any{j.Terminal[0] && j.tool.ReadsStdin(j.call.Args) && !j.tool.KeepsToItsStreams, j.Terminal[1], j.Terminal[2]}
 	for _, arg := range j.Args {
 		if j.tool.IsDisplay(arg) {
 			state = append(state, arg)

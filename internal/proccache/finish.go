@@ -5,22 +5,38 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/cache/toolchain"
 	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache/entry"
 	"github.com/vrift/vrift/internal/proccache/footprint"
 	"github.com/vrift/vrift/internal/runlog"
+	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
-// Finish implements observe.Recording. It copies the outputs while the parent
-// waits, and leaves flushing them to the background.
+// Finish implements observe.Recording. It copies and delivers the outputs while the
+// parent waits, and leaves flushing them to the background.
 func (r *recording) Finish(result observe.Result) {
+	result.Output = coalesce(result.Output)
+	for i, chunk := range result.Output {
+		result.Output[i].Data = []byte(r.names.TrueText(string(chunk.Data)))
+	}
 	batch := r.opts.Store.NewBatch()
-	e, refusal := r.newEntry(result, batch)
+	e, replaced, refusal := r.newEntry(result, batch)
+	if refusal != nil {
+		r.deliverWritten(nil)
+	} else {
+		r.deliverWritten(e.Outputs)
+		r.bindLater(r.bulkOf(e, func(file string) bool { return slices.Contains(replaced, file) }))
+	}
+	if refusal != nil || r.belongs != "" {
+		r.noteBaked(r.writtenFiles())
+	}
 	r.end()
 	if refusal != nil {
 		batch.Discard()
@@ -48,10 +64,14 @@ func (r *recording) Finish(result observe.Result) {
 		}
 		r.log(p, r.miss)
 	})
+	if r.stateName != "" && r.belongs == "" && !r.tainted && result.Status == 0 {
+		r.inBackground(r.seedKey(), func() { r.harvest(r.stateDir, r.stateName) })
+	}
 }
 
-// A build's last output is often its largest, and the user would wait for its
-// flush. So that of a large one starts late, and not at all if the run ends.
+// A build's last output is often its largest, and the user would wait for it to reach
+// the disk. So large outputs are flushed only after a delay. If the run ends first,
+// they are stored unverified, and are flushed and hashed when they are first used.
 const (
 	largeOutputs = 4 << 20
 	flushDelay   = 100 * time.Millisecond
@@ -67,7 +87,7 @@ func (r *recording) store(e *entry.Entry, batch *cas.Batch, replaced cas.Digest)
 		case <-time.After(flushDelay):
 		}
 	}
-	d, err := batch.Add(e.Encode())
+	d, err := batch.Add(r.encode(e))
 	if err == nil {
 		err = commit()
 	}
@@ -83,9 +103,10 @@ func (r *recording) store(e *entry.Entry, batch *cas.Batch, replaced cas.Digest)
 	return err
 }
 
-func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.Entry, *runlog.Cause) {
-	e := &entry.Entry{Key: r.key, Duration: time.Since(r.started), Aliases: r.aliases}
-	e.Result = observe.Result{Status: result.Status, Output: coalesce(result.Output)}
+// newEntry returns the finished command's entry, with true names, and the outputs
+// that have replaced real files.
+func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.Entry, []string, *runlog.Cause) {
+	e := &entry.Entry{Key: r.key, Duration: time.Since(r.started), Aliases: r.aliases, Result: result}
 	printed := streams(e.Result)
 	refusal := r.judge(result)
 	if refusal == nil {
@@ -101,39 +122,64 @@ func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.En
 		e.Consumed, refusal = r.stdin.Consumed()
 	}
 	if refusal != nil {
-		return nil, refusal
+		return nil, nil, refusal
 	}
-	effects, refusal := r.files.Effects(batch, func(read []string) bool {
-		return footprint.Stamped(printed[1]) || r.usesTimes(read)
+	stage := func(info observe.Info) (cas.Digest, int64, error) { return r.stage(batch, info) }
+	effects, refusal := r.files.Effects(stage, func(read []string) bool {
+		return toolchain.Stamped(printed[1]) || r.tool.UsesTimes != nil && r.tool.UsesTimes(r.call, slices.DeleteFunc(read, r.isInstalled))
 	})
 	if refusal != nil {
-		return nil, refusal
+		return nil, nil, refusal
 	}
 	e.Inputs, e.Outputs = effects.Inputs, effects.Outputs
+	return e, effects.Replaced, r.addConditions(e, effects)
+}
 
+func (r *recording) addConditions(e *entry.Entry, effects footprint.Effects) *runlog.Cause {
 	r.state.Lock()
 	defer r.state.Unlock()
 	if r.calendar && r.showsTime(e) {
-		return nil, runlog.Because(runlog.Clock, "its output holds the current date or time")
+		return runlog.Because(runlog.Clock, "its output holds the current date or time")
 	}
-	if slices.ContainsFunc(r.barren, func(dir string) bool { return !r.holdsNoLibrary(dir) }) {
-		return nil, runlog.Because(runlog.Raced, "a library appeared in %s during the run", libraryPath)
+	names := slices.Concat(r.variables(e), r.settings(e, effects))
+	if r.judgePaths(e, effects.Escape); r.belongs != "" {
+		names = slices.Insert(names, 0, onCheckout+r.belongs)
 	}
-	for _, name := range slices.Concat(r.variables(e), r.settings(e, effects)) {
+	for _, name := range names {
 		e.Conditions = append(e.Conditions, r.condition(name))
 	}
-	if r.tool.Known() && !r.scripted {
+	if !r.scripted {
 		table := r.libraries()
 		if names := table.narrow(e); names != "" {
 			e.Conditions = append(e.Conditions, r.conditionOf(onLibraries+names, table.describe(names)))
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(r.sought)) {
-		if e.Conditions = append(e.Conditions, r.sought[name]); r.sought[name] != r.condition(onProgram+name) {
-			return nil, runlog.Because(runlog.Raced, "%s came or went on PATH during the run", name)
+		if e.Conditions = append(e.Conditions, r.sought[name]); r.sought[name] != r.condition(name) {
+			_, file, _ := strings.Cut(name, " ")
+			return runlog.Because(runlog.Raced, "%s came or went during the run", file)
 		}
 	}
-	return e, nil
+	return nil
+}
+
+// showsTime reports whether the output holds the time of the run in a common
+// form. Python and others ask for the local time merely to start, so for
+// unknown programs the request alone says nothing.
+func (r *recording) showsTime(e *entry.Entry) bool {
+	var forms []string
+	for _, t := range []time.Time{r.started, time.Now()} {
+		forms = append(forms, strconv.FormatInt(t.Unix()/100, 10))
+		for _, layout := range []string{"15:04", "2006-01-02", "20060102", "Jan _2"} {
+			forms = append(forms, t.Format(layout), t.UTC().Format(layout))
+		}
+	}
+	shows := func(text []byte) bool {
+		return portable.IsText(text) && slices.ContainsFunc(forms, func(form string) bool { return bytes.Contains(text, []byte(form)) })
+	}
+	printed := streams(e.Result)
+	return slices.ContainsFunc(printed[:], shows) ||
+		slices.ContainsFunc(e.Outputs, func(o entry.Output) bool { return o.IsFile() && shows(r.call.Read(o.Path)) })
 }
 
 // settings returns the conditions of e that are not about variables.
@@ -143,13 +189,13 @@ func (r *recording) settings(e *entry.Entry, effects footprint.Effects) (names [
 			names = append(names, name)
 		}
 	}
-	unknown, diagnostics := !r.tool.Known(), r.diagnostics(e.Result, false)
+	unknown, diagnostics := !r.tool.KeepsToItsStreams, r.diagnostics(e.Result, false)
 	add(onCPU, r.native || effects.CPU)
 	add(onStreams, unknown || len(e.Result.Output) > 0 || r.Closed[1] || r.Closed[2])
 	add(onDisplay, unknown || len(diagnostics) > 0)
 	add(onWidth+strconv.Itoa(enoughWidth(diagnostics)), effects.TTY && len(diagnostics) > 0)
 	// What has not read an open pipe does not read any other input either.
-	add(onStdin, r.tool.ReadsStdin(r.args) && (r.stdin == nil || !r.stdin.Open))
+	add(onStdin, r.tool.ReadsStdin(r.call.Args) && (r.stdin == nil || !r.stdin.Open))
 	add(onDirectory, r.anywhere &&
 		(r.usedDir.Load() || r.scripted || len(e.Outputs) > 0 || bytes.Contains(r.diagnostics(e.Result, true), []byte(r.Dir))))
 	return names

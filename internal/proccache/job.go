@@ -2,8 +2,7 @@ package proccache
 
 import (
 	"bytes"
-	"encoding/binary"
-	"io"
+	"fmt"
 	"path"
 	"slices"
 	"strconv"
@@ -13,12 +12,15 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/cache/toolchain"
+	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache/entry"
 	"github.com/vrift/vrift/internal/proccache/environ"
-	"github.com/vrift/vrift/internal/proccache/profile"
+	"github.com/vrift/vrift/internal/proccache/probe"
 	"github.com/vrift/vrift/internal/proccache/stdin"
 	"github.com/vrift/vrift/internal/runlog"
+	"github.com/vrift/vrift/internal/vfs/portable"
 	"github.com/vrift/vrift/internal/wire"
 )
 
@@ -26,15 +28,20 @@ import (
 type job struct {
 	*Cache
 	observe.Start
-	tool        *profile.Profile
-	began       time.Time
-	subject     string
-	args        []string // without the program, and with the words of response files
-	ignored     []string // the variables that are not in the key
-	aliases     []string
-	programDirs []string // PATH, if that is left out of the key
-	barren      []string // directories of the library path that hold no library
-	anywhere    bool     // whether the directory is left out of the key
+	tool         *toolchain.Tool
+	call         toolchain.Call
+	prober       *probe.Prober
+	began        time.Time
+	subject      string
+	variablesNow []string // the environment, normalized
+	aliases      []string
+	programDirs  []string // PATH, if it does not count whole
+	anywhere     bool     // whether the directory is left out of the key
+
+	names      portable.Names // zero unless the tool is portable
+	opaque     string         // what could hide a path in its outputs
+	lock       string         // the file that its builder keeps locked
+	wasPending bool           // whether its old bulk was real only for the time being
 
 	parts  []part
 	key    entry.Key
@@ -67,51 +74,60 @@ const (
 )
 
 // keyVersion changes whenever entries of earlier releases must not be replayed.
-const keyVersion = "vrift-key 1"
+const keyVersion = "vrift-key 2"
 
-func (c *Cache) newJob(s observe.Start, p *profile.Profile) *job {
-	j := &job{Cache: c, Start: s, tool: p, others: &stdin.Others{}, began: time.Now()}
-	j.args = j.expand(s.Args[1:], s.Dir, 0)
-	j.subject = c.display(p.Subject(j.args))
-	j.aliases = randomNames(p, s.Dir, s.Args)
-
-	var keyed []string
-	keyed, j.ignored = c.env.Split(s.Env)
-	j.parts = make([]part, 0, len(keyed)+len(s.Args)+8)
-	for _, v := range keyed {
-		j.parts = append(j.parts, part{partVariable, environ.Name(v), j.forKey(v)})
+func (c *Cache) newJob(s observe.Start, tool *toolchain.Tool) *job {
+	j := &job{Cache: c, Start: s, tool: tool, prober: c.prober, others: &stdin.Others{}, began: time.Now()}
+	j.call = toolchain.Call{Args: j.expand(s.Args[1:], s.Dir, 0), Dir: s.Dir, Env: s.Env, Files: c.opts.View}
+	j.subject = c.display(tool.Describe(j.call.Args))
+	j.variablesNow, j.programDirs = environ.Normalize(s.Env), j.searchedDirs()
+	if j.locate(); tool.CleansUp {
+		j.aliases = builtin.All.RandomNames(j.call)
 	}
-	if j.anywhere = p.IsQuery(j.args); !j.anywhere {
-		j.parts = append(j.parts, part{partDirectory, "", s.Dir + "\x00" + j.logicalDir()})
+	j.gatherParts()
+	if s.Elsewhere {
+		j.refusal = runlog.Because(runlog.Unmodelled, "ran in another mount namespace")
 	}
-	j.parts = append(j.parts,
-		part{partSetting, "the program's path", s.Path + "\x00" + s.Args[0]},
-		part{partSetting, "the umask", strconv.Itoa(int(s.Umask))},
-		part{partSetting, "the [cache] configuration", strings.Join(slices.Concat(c.opts.Config.IgnoreEnv, []string{"="}, c.opts.Config.KeepEnv), " ")},
-		part{partSetting, "standard input", j.inspectDescriptors()})
-	j.parts = append(j.parts, part{partSetting, "the set of inherited descriptors", j.others.Shape})
-	for i, arg := range s.Args[1:] {
-		if !p.IsDisplay(arg) {
-			j.parts = append(j.parts, part{partArgument, "", arg})
-		}
-		if p.IsSource(arg) && s.Args[i] != "-o" {
-			j.parts = append(j.parts, part{partSource, arg, j.content(absolute(s.Dir, arg))})
-		}
-	}
-
 	text := append(make([]byte, 0, 16<<10), keyVersion...)
 	for i := range j.parts {
-		j.parts[i].value = withPlaceholders(j.parts[i].value, j.aliases)
-		text = wire.AppendString(append(text, byte(j.parts[i].kind)), j.parts[i].value)
+		p := &j.parts[i]
+		if p.value = withPlaceholders(p.value, j.aliases); p.kind != partSource {
+			p.value = j.names.FixText(p.value)
+		}
+		text = wire.AppendString(append(text, byte(p.kind)), p.value)
 	}
-	j.key = entry.Key(cas.Sum(binary.AppendUvarint(text, uint64(len(j.aliases)))))
+	j.key = entry.Key(cas.Sum(fmt.Append(text, len(j.aliases), j.names.Root != "", j.names.Build != "")))
 	return j
+}
+
+func (j *job) gatherParts() {
+	for _, v := range j.variablesNow {
+		if name := environ.Name(v); j.inKey(name) {
+			j.parts = append(j.parts, part{partVariable, name, v})
+		}
+	}
+	if j.anywhere = j.tool.IsQuery(j.call.Args); !j.anywhere {
+		j.parts = append(j.parts, part{partDirectory, "", j.Dir + "\x00" + j.logicalDir()})
+	}
+	j.parts = append(j.parts,
+		part{partSetting, "the program's path", j.Path + "\x00" + j.Args[0]},
+		part{partSetting, "the umask", strconv.Itoa(int(j.Umask))},
+		part{partSetting, "standard input", j.inspectDescriptors()})
+	j.parts = append(j.parts, part{partSetting, "the set of inherited descriptors", j.others.Shape})
+	for i, arg := range j.Args[1:] {
+		if !j.tool.IsDisplay(arg) {
+			j.parts = append(j.parts, part{partArgument, "", arg})
+		}
+		if j.tool.IsSource(arg) && j.Args[i] != "-o" {
+			j.parts = append(j.parts, part{partSource, j.names.Fix(arg), j.content(j.call.Abs(arg))})
+		}
+	}
 }
 
 // logicalDir returns PWD if that is another name of the directory. Shells and
 // compilers then use it in place of the real one.
 func (j *job) logicalDir() string {
-	pwd, _ := environ.Lookup(j.Env, "PWD")
+	pwd, _ := observe.Getenv(j.Env, "PWD")
 	if pwd == j.Dir || !path.IsAbs(pwd) {
 		return ""
 	}
@@ -139,12 +155,12 @@ func (j *job) inspectDescriptors() string {
 	// A tool that is told to read a pipe is about to get all of it. Any other
 	// pipe may stay open for ever, and is hardly worth a wait.
 	patience := 100 * time.Millisecond
-	if !j.tool.Known() && !j.tool.Inert {
+	if !j.tool.KeepsToItsStreams {
 		patience = 10 * time.Millisecond
 		fds, _ := j.jobserver()
 		j.others, j.refusal = stdin.InspectOthers(j.PID, fds)
 	}
-	if j.refusal != nil || !j.tool.ReadsStdin(j.args) || j.Closed[0] {
+	if j.refusal != nil || !j.tool.ReadsStdin(j.call.Args) || j.Closed[0] {
 		return ""
 	}
 	j.stdin, j.refusal = stdin.Inspect(j.PID, patience)
@@ -157,7 +173,7 @@ func (j *job) inspectDescriptors() string {
 // jobserver returns the descriptors and paths that lead to the jobserver.
 func (j *job) jobserver() (fds []int, paths []string) {
 	for _, name := range environ.Jobs {
-		flags, _ := environ.Lookup(j.Env, name)
+		flags, _ := observe.Getenv(j.Env, name)
 		for _, flag := range strings.Fields(flags) {
 			option, auth, _ := strings.Cut(flag, "=")
 			if option != "--jobserver-auth" && option != "--jobserver-fds" {
@@ -183,32 +199,13 @@ func (c *Cache) expand(args []string, dir string, depth int) []string {
 	all := slices.Clip(args)
 	for _, arg := range args {
 		if name, ok := strings.CutPrefix(arg, "@"); ok && depth < maxDepth {
-			words := strings.FieldsFunc(string(c.readFile(absolute(dir, name))), func(r rune) bool {
+			words := strings.FieldsFunc(string(toolchain.Call{Dir: dir, Files: c.opts.View}.Read(name)), func(r rune) bool {
 				return r <= ' ' || r == '"' || r == '\''
 			})
 			all = append(all, c.expand(words, dir, depth+1)...)
 		}
 	}
 	return all
-}
-
-// maxRead is the size of the largest file that is searched for names.
-const maxRead = 64 << 20
-
-// readFile returns a regular file's content, or nil.
-func (c *Cache) readFile(file string) []byte {
-	info, err := c.opts.View.Look(file, true)
-	if err != nil || info.Mode&unix.S_IFMT != unix.S_IFREG || info.Size > maxRead {
-		return nil
-	}
-	f, err := c.opts.View.Open(info.Path)
-	if err != nil {
-		return nil
-	}
-	defer f.Close()
-	data := make([]byte, info.Size)
-	n, _ := io.ReadFull(io.NewSectionReader(f, 0, info.Size), data)
-	return data[:n]
 }
 
 // display shortens the paths in text that lie in the workspace.

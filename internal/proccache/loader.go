@@ -58,7 +58,7 @@ func (j *job) libraries() *libraryTable {
 	if t := j.loader.Load(); t != nil && string(t.digest[:]) == j.content(loaderCache) {
 		return t
 	}
-	t := parseLoaderCache(j.readFile(loaderCache))
+	t := parseLoaderCache(j.call.Read(loaderCache))
 	j.loader.Store(t)
 	return t
 }

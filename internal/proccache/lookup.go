@@ -62,7 +62,7 @@ func sameEntries(a, b []entry.Slot) bool {
 func (j *job) claim(ctx context.Context, variant uint32) bool {
 	// Two instances of an unknown program may be waiting for each other.
 	limit := 10 * time.Minute
-	if !j.tool.Known() {
+	if !j.tool.WorksAlone {
 		limit = 30 * time.Second
 	}
 	for pause := time.Millisecond; !j.shelf.Claim(variant, j.PID); pause = min(2*pause, 20*time.Millisecond) {
@@ -90,7 +90,7 @@ func (j *job) lookUp(slots []entry.Slot) (*observe.Result, uint32) {
 	var latest *entry.Entry
 	today := j.newChecker()
 	for _, slot := range slots {
-		e := j.load(slot)
+		e := j.load(slot.Entry)
 		if e == nil {
 			j.miss = runlog.Because(runlog.EntryDamaged, "its cache entry is missing or damaged")
 			continue
@@ -121,16 +121,4 @@ func (j *job) lookUp(slots []entry.Slot) (*observe.Result, uint32) {
 	j.miss = summarize(differences)
 	variant := cas.Sum(fmt.Append(nil, differences))
 	return nil, binary.LittleEndian.Uint32(variant[:])
-}
-
-func (j *job) load(slot entry.Slot) *entry.Entry {
-	data, err := j.opts.Store.ReadAll(slot.Entry)
-	if err != nil {
-		return nil
-	}
-	e := entry.Decode(data)
-	if e == nil || e.Key != j.key || len(e.Aliases) != len(j.aliases) {
-		return nil
-	}
-	return e
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -25,24 +26,30 @@ func (j *job) replay(e *entry.Entry) (*observe.Result, *runlog.Cause) {
 			return nil, runlog.Because(runlog.EntryDamaged, "the stored copy of %s is missing or damaged", o.Path)
 		}
 	}
-	if err := j.adopt(e); err != nil {
-		return nil, runlog.Because(runlog.ReplayFailed, "replay failed: %v", err)
-	}
-
+	bulk := j.bulkOf(e, func(file string) bool {
+		info, err := j.prober.Look(file)
+		return err == nil && !info.Virtual
+	})
 	var referenced int64
+	var files []string
 	for i, o := range e.Outputs {
 		j.claims.Spoil(o.Path)
-		if err := j.produce(o); err != nil {
-			return j.giveUp(e, e.Outputs[:i], fmt.Errorf("%s: %w", o.Path, err))
+		if files = append(files, o.Path); !bulk.has(o.Path) {
+			if err := j.produce(o, e.Aliases); err != nil {
+				return j.giveUp(e, e.Outputs[:i], fmt.Errorf("%s: %w", o.Path, err))
+			}
 		}
-		if !o.IsFile() {
-			continue
-		}
-		if info, err := j.prober.Look(o.Path); err == nil && info.Virtual {
+		if info, _ := j.prober.Look(o.Path); o.IsFile() && (bulk.has(o.Path) || info.Virtual) {
 			referenced += o.Size
-		} else if err == nil {
-			j.prober.Finished(info)
 		}
+	}
+	if bulk.files != nil {
+		if err := j.bind(bulk); err != nil {
+			return j.giveUp(e, e.Outputs, err)
+		}
+	}
+	if slices.ContainsFunc(e.Conditions, func(c entry.Condition) bool { return strings.HasPrefix(c.Name, onCheckout) }) {
+		j.noteBaked(files)
 	}
 	// A directory gets its mode last, since that may forbid writing to it.
 	for _, o := range slices.Backward(e.Outputs) {
@@ -62,14 +69,14 @@ func (j *job) replay(e *entry.Entry) (*observe.Result, *runlog.Cause) {
 	return &e.Result, nil
 }
 
-func (j *job) produce(o entry.Output) error {
+func (j *job) produce(o entry.Output, aliases []string) error {
 	if err := fault.At("replay.output"); err != nil {
 		return err
 	}
 	view := j.opts.View
 	switch o.Mode & unix.S_IFMT {
 	case unix.S_IFREG:
-		return view.Install(o.Path, o.Digest, o.Size, o.Mode&0o7777)
+		return j.install(o, aliases)
 	case unix.S_IFLNK:
 		return view.Symlink(o.Target, o.Path)
 	case unix.S_IFDIR:

@@ -9,75 +9,22 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/observe"
-	"github.com/vrift/vrift/internal/proccache/environ"
 )
 
-// Cargo puts the project's target directory on the library path of build
-// scripts, and so of the compilers that they run, which would keep C
-// dependencies from hitting in another project. A directory of the workspace
-// that holds no library makes no difference to the loader. It is left out of a
-// known tool's key, and the loader's look-ups in it are no inputs.
-const libraryPath = "LD_LIBRARY_PATH"
-
 // PATH differs from one terminal to the next, with a virtual environment, an
-// editor or a version manager. A known tool uses it only to find programs, so
-// it is left out of the key too. For each name that the tool looks for, where
-// that name is found is a condition.
+// editor or a version manager. A compiler uses it only to find programs. So for
+// each name that it looks for, where that name is found is a condition, and PATH
+// itself is none.
 const programPath = "PATH"
 
-// loaderDirs are the subdirectories in which glibc's loader looks too.
-var loaderDirs = []string{"glibc-hwcaps", "tls", "x86_64", "haswell", "xeon_phi", "avx512_1", "aarch64", "atomics"}
-
-func concernsLoader(name string) bool {
-	return strings.Contains(name, ".so") || slices.Contains(loaderDirs, name)
-}
-
-func (j *job) holdsNoLibrary(dir string) bool {
-	names, err := j.opts.View.List(dir)
-	return (err == nil || errors.Is(err, unix.ENOENT)) &&
-		!slices.ContainsFunc(names, func(n observe.Name) bool { return concernsLoader(n.Name) })
-}
-
-// forKey returns a variable as it goes into the key.
-func (j *job) forKey(variable string) string {
-	switch name, value, _ := strings.Cut(variable, "="); {
-	case !j.tool.Known() || environ.MatchAny(j.opts.Config.KeepEnv, name):
-	case name == libraryPath:
-		return j.trimLibraryPath(variable)
-	case name == programPath && j.programDirs == nil:
-		if dirs := strings.Split(value, ":"); !slices.ContainsFunc(dirs, func(dir string) bool { return !path.IsAbs(dir) }) {
-			j.programDirs, j.ignored = dirs, append(j.ignored, variable)
-			return name
-		}
+// searchedDirs returns the directories of PATH, or nil if it must count whole.
+func (j *job) searchedDirs() []string {
+	value, _ := observe.Getenv(j.Env, programPath)
+	dirs := strings.Split(value, ":")
+	if !j.tool.AsksForVariables || j.env.Keeps(programPath) || slices.ContainsFunc(dirs, func(dir string) bool { return !path.IsAbs(dir) }) {
+		return nil
 	}
-	return variable
-}
-
-func (j *job) trimLibraryPath(variable string) string {
-	var kept []string
-	for dir := range strings.SplitSeq(strings.TrimPrefix(variable, libraryPath+"="), ":") {
-		if strings.HasPrefix(dir, j.visibleRoot+"/") && !strings.ContainsAny(dir, "$;") && j.holdsNoLibrary(dir) {
-			j.barren = append(j.barren, dir)
-		} else {
-			kept = append(kept, dir)
-		}
-	}
-	if len(j.barren) > 0 {
-		j.ignored = append(j.ignored, variable)
-	}
-	return libraryPath + "=" + strings.Join(kept, ":")
-}
-
-// inVain reports whether a is a search for a library where there is none.
-func (j *job) inVain(a observe.Access) bool {
-	if a.Op != observe.Stat && (a.Op != observe.Open || a.Flags&(unix.O_ACCMODE|unix.O_CREAT) != 0) {
-		return false
-	}
-	return slices.ContainsFunc(j.barren, func(dir string) bool {
-		rest, below := strings.CutPrefix(a.Path, dir+"/")
-		name, _, _ := strings.Cut(rest, "/")
-		return below && concernsLoader(name) || a.Op == observe.Stat && strings.TrimSuffix(a.Path, "/") == dir
-	})
+	return dirs
 }
 
 // searchesProgram returns the name that a looks for in a directory of PATH, and
@@ -103,7 +50,29 @@ func (j *job) which(name string) (found []string) {
 			continue
 		}
 		if _, err := j.opts.View.Look(dir+"/"+name, false); err == nil {
-			found = append(found, dir)
+			found = append(found, j.names.Fix(dir))
+		}
+	}
+	return found
+}
+
+// ascends returns the name that a looks for above the workspace, if the tool looks
+// for that in every directory there. Another checkout has other such directories,
+// so what is found in them is a condition.
+func (j *job) ascends(a observe.Access) string {
+	dir, name := path.Split(a.Path)
+	if j.names.Root != "" && strings.HasPrefix(j.names.Root, dir) && slices.Contains(j.tool.Ascends, name) {
+		return name
+	}
+	return ""
+}
+
+// above returns the contents of the files with that name above the workspace.
+func (j *job) above(name string) (found []string) {
+	for dir := j.names.Root; dir != "/" && dir != ""; {
+		dir = path.Dir(dir)
+		if content := j.content(path.Join(dir, name)); content != "" {
+			found = append(found, content)
 		}
 	}
 	return found

@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/cache/toolchain"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache/confine"
 	"github.com/vrift/vrift/internal/proccache/entry"
@@ -31,8 +32,8 @@ func (j *job) askRemote(ctx context.Context) *observe.Result {
 	}
 	today := j.newChecker()
 	for _, c := range j.opts.Remote.LookUp(ctx, cas.Digest(j.key)) {
-		e := entry.Decode(c.Entry)
-		if e == nil || e.Key != j.key {
+		e := j.decode(c.Entry)
+		if e == nil {
 			continue
 		}
 		if err := j.confine(e); err != nil {
@@ -65,7 +66,7 @@ func (j *job) offer(d cas.Digest) {
 	if j.opts.Remote == nil || j.opts.Remote.ReadOnly() {
 		return
 	}
-	if e := j.load(entry.Slot{Entry: d}); e != nil && j.confine(e) == nil {
+	if e := j.load(d); e != nil && j.confine(e) == nil {
 		j.opts.Remote.Offer(d)
 	}
 }
@@ -73,15 +74,10 @@ func (j *job) offer(d cas.Digest) {
 // confine returns why an entry could do what this command has no business doing.
 func (j *job) confine(e *entry.Entry) error {
 	// Aliases are replaced in paths, so they must be no more than random names.
-	if !slices.EqualFunc(e.Aliases, j.aliases, func(theirs, ours string) bool {
-		if isFamilyProbe(ours) {
-			return isFamilyProbe(theirs)
-		}
-		return len(theirs) == len(ours) && strings.HasPrefix(theirs, ours[:len(probeTarget)]) && !strings.ContainsAny(theirs, "/.")
-	}) {
+	if slices.ContainsFunc(e.Aliases, func(name string) bool { return len(name) < toolchain.MinRandomName || strings.Contains(name, "/") }) {
 		return errors.New("renames paths")
 	}
-	bounds := confine.Bounds{Trees: []string{j.visibleRoot, j.opts.Root, "/vrift"}}
+	bounds := confine.Bounds{Trees: []string{j.visibleRoot, j.opts.Root, "/vrift"}, Given: []string{j.names.Root, j.names.Build}}
 	for _, dir := range []string{j.opts.Home.Dir, j.opts.Home.CASRoot} {
 		if strings.HasPrefix(j.opts.Root+"/", dir+"/") {
 			continue
@@ -91,23 +87,13 @@ func (j *job) confine(e *entry.Entry) error {
 			bounds.Barred = append(bounds.Barred, j.visibleRoot+"/"+rest)
 		}
 	}
-	bounds.Own = confine.OwnOutputs(j.tool, j.args, func(dir string) string {
+	bounds.Own = confine.OwnOutputs(j.tool, j.call.Args, func(dir string) string {
 		if info, err := j.opts.View.Look(absolute(j.Dir, dir), true); err == nil {
 			return info.Path
 		}
 		return ""
 	})
-	here := *e
-	if len(e.Aliases) > 0 {
-		here.Inputs, here.Outputs = slices.Clone(e.Inputs), slices.Clone(e.Outputs)
-		for i, in := range e.Inputs {
-			here.Inputs[i].Path = translate(in.Path, e.Aliases, j.aliases)
-		}
-		for i, o := range e.Outputs {
-			here.Outputs[i].Path = translate(o.Path, e.Aliases, j.aliases)
-		}
-	}
-	return bounds.Check(&here)
+	return bounds.Check(e)
 }
 
 // flushRemote waits for the uploads, unless a signal ended the command, and adds

@@ -11,7 +11,6 @@ import (
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/proccache/entry"
-	"github.com/vrift/vrift/internal/proccache/environ"
 	"github.com/vrift/vrift/internal/runlog"
 	"github.com/vrift/vrift/internal/wire"
 )
@@ -37,9 +36,11 @@ type mark struct {
 // remembers it in turn.
 func (j *job) explainNewKey() *runlog.Cause {
 	// Another package, or another version of one, is not worth comparing with.
-	pkg, _ := environ.Lookup(j.Env, "CARGO_PKG_NAME")
-	version, _ := environ.Lookup(j.Env, "CARGO_PKG_VERSION")
-	subject := cas.Sum(fmt.Appendln(nil, path.Base(j.Path), withPlaceholders(j.subject, j.aliases), pkg, version))
+	identity := []string{path.Base(j.Path), withPlaceholders(j.subject, j.aliases)}
+	for _, name := range j.tool.Package {
+		identity = append(identity, j.call.Getenv(name))
+	}
+	subject := cas.Sum(fmt.Append(nil, identity))
 	file := filepath.Join(entry.Dir(j.opts.Home.Dir), "subjects", subject.String()[:2], subject.String()[2:32])
 	marks := make([]mark, len(j.parts))
 	for i, p := range j.parts {
@@ -61,7 +62,13 @@ func (j *job) explainNewKey() *runlog.Cause {
 	if closest == nil {
 		return runlog.Because(runlog.FirstRun, "not seen before")
 	}
-	return joinCauses(closest)
+	cause := joinCauses(closest)
+	if j.tool.Hint != nil {
+		if hint := j.tool.Hint(j.call); hint != "" {
+			cause.Detail += "; " + hint
+		}
+	}
+	return cause
 }
 
 func (j *job) compare(marks, old []mark) []runlog.Cause {
@@ -78,13 +85,13 @@ func (j *job) compare(marks, old []mark) []runlog.Cause {
 		}
 		switch named[m.name] = true; m.kind {
 		case partVariable:
-			causes = append(causes, *runlog.Because(runlog.VariableDiff, "%s differs", variableName(m.name)))
+			causes = append(causes, *runlog.Because(runlog.VariableDiff, "%s differs", m.name))
 		case partDirectory:
 			causes = append(causes, *runlog.Because(runlog.CommandDiff, "the directory differs"))
 		case partSetting:
 			causes = append(causes, *runlog.Because(runlog.SettingDiff, "%s differs", m.name))
 		case partSource:
-			causes = append(causes, *runlog.Because(runlog.InputChanged, "%s changed", path.Clean(absolute(j.Dir, j.parts[i].name))))
+			causes = append(causes, *runlog.Because(runlog.InputChanged, "%s changed", path.Clean(j.call.Abs(j.names.True(j.parts[i].name)))))
 		case partArgument:
 			added = append(added, j.parts[i].value)
 		}
@@ -92,7 +99,7 @@ func (j *job) compare(marks, old []mark) []runlog.Cause {
 	dropped := 0
 	for _, m := range old {
 		if count[m] > 0 && m.kind == partVariable && !named[m.name] {
-			causes = slices.Insert(causes, 0, *runlog.Because(runlog.VariableDiff, "%s differs", variableName(m.name)))
+			causes = slices.Insert(causes, 0, *runlog.Because(runlog.VariableDiff, "%s differs", m.name))
 		} else if count[m] > 0 && m.kind == partArgument {
 			dropped++
 		}
@@ -105,27 +112,15 @@ func (j *job) compare(marks, old []mark) []runlog.Cause {
 	case len(causes) == 0 && !slices.Equal(marks, old):
 		causes = append(causes, *runlog.Because(runlog.CommandDiff, "the arguments differ in their order"))
 	}
-	// Cargo's own variables mostly differ because something else does, such as
-	// the directory.
-	rank := func(c runlog.Cause) int {
-		if strings.HasPrefix(c.Detail, "CARGO_") {
-			return 1
-		}
-		return 0
-	}
-	slices.SortStableFunc(causes, func(a, b runlog.Cause) int { return rank(a) - rank(b) })
 	if i := slices.IndexFunc(causes, func(c runlog.Cause) bool { return c.Detail == "the directory differs" }); i >= 0 {
 		moved := causes[i]
-		if !j.opts.Stable && strings.HasPrefix(j.Dir+"/", j.visibleRoot+"/") {
+		if !j.tool.Portable && !j.opts.Stable && strings.HasPrefix(j.Dir+"/", j.visibleRoot+"/") {
 			moved.Detail += " (--stable hides that)"
 		}
 		causes = slices.Insert(slices.Delete(causes, i, i+1), 0, moved)
 	}
 	return causes
 }
-
-// variableName gives the name that users know.
-func variableName(name string) string { return strings.TrimPrefix(name, "CARGO_ENCODED_") }
 
 // optionNames lists new arguments without their values, which may have come
 // from variables.

@@ -6,6 +6,7 @@ import (
 	"path"
 	"slices"
 
+	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/proccache/entry"
 	"github.com/vrift/vrift/internal/runlog"
 )
@@ -14,9 +15,6 @@ import (
 // If not, it says so in a note and in r.miss.
 func (r *recording) verify(actual *entry.Entry) bool {
 	expected := r.expected.Entry
-	if len(r.aliases) > 0 {
-		return true // a probe's outputs hold its random names
-	}
 	var causes []runlog.Cause
 	differs := func(what string) { causes = append(causes, *runlog.Because(runlog.VerifyDiff, "%s differs", what)) }
 	if expected.Result.Status != actual.Result.Status {
@@ -37,7 +35,7 @@ func (r *recording) verify(actual *entry.Entry) bool {
 		}
 	}
 	for _, file := range slices.Sorted(maps.Keys(outputs)) {
-		if both := outputs[file]; both[0] != both[1] {
+		if both := outputs[file]; both[0] != both[1] && !r.differsInAliases(both[0], both[1]) {
 			differs(file)
 		}
 	}
@@ -51,4 +49,13 @@ func (r *recording) verify(actual *entry.Entry) bool {
 	defer r.mu.Unlock()
 	r.run.Verified++
 	return true
+}
+
+// differsInAliases reports whether an output is the stored one but for its random names.
+func (r *recording) differsInAliases(stored, actual entry.Output) bool {
+	if len(r.aliases) == 0 || stored.Mode != actual.Mode || !stored.IsFile() {
+		return false
+	}
+	data, err := r.opts.Store.ReadAll(stored.Digest)
+	return err == nil && cas.Sum([]byte(translate(string(data), r.expected.Aliases, r.aliases))) == actual.Digest
 }

@@ -6,7 +6,7 @@ import (
 	"path"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/cargo"
+	"github.com/vrift/vrift/internal/cache/toolchain/cargo"
 	"github.com/vrift/vrift/internal/crew"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/relocate"
@@ -23,7 +23,7 @@ func LeavePath(root, former string, store *cas.Store) error {
 		return err
 	}
 	defer vol.Close()
-	cargoDir := path.Base(cargo.Root)
+	cargoDir := path.Base(cargo.FormerRoot)
 	built, err := vol.Entry(volume.Virtual, cargoDir)
 	if errcode.Of(err) == errcode.NotFound {
 		return nil

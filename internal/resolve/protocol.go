@@ -12,6 +12,7 @@ import (
 	"unsafe"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
 // See protocol.h and sys.h.
@@ -44,6 +45,7 @@ const (
 	AskJoin     = C.VR_ASK_JOIN
 	AskEscape   = C.VR_ASK_ESCAPE
 	AskTrail    = C.VR_ASK_TRAIL
+	AskPlugin   = C.VR_ASK_PLUGIN
 	AskBlind    = C.VR_ASK_BLIND
 
 	ModeUnknown  = C.VR_MODE_UNKNOWN
@@ -75,15 +77,43 @@ type Hello struct {
 	Creds      *Creds
 	View       *View
 	Trampoline string
-	Watched    []string
+	Disguise   Disguise
 	HasTrail   bool
 }
+
+// Disguise is a struct vr_disguise.
+type Disguise struct {
+	Names     portable.Names
+	Twins     []string
+	Directory bool
+}
+
+var _ = [len(process.disguise.names[0].fixed) - portable.Length - 1]struct{}{}
+
+func (d Disguise) c() (c C.struct_vr_disguise) {
+	for i, p := range d.Names.Pairs() {
+		copy(raw(&c.names[i].fixed), p.Fixed)
+		copy(raw(&c.names[i].real), p.True)
+	}
+	copy(raw(&c.twins)[:len(c.twins)-2], strings.Join(d.Twins, "\x00"))
+	if d.Directory {
+		c.directory = 1
+	}
+	return c
+}
+
+// PluginCall is a struct vr_plugin_call.
+type PluginCall struct {
+	Function uint64
+	Args     [2]uint64
+}
+
+var _ = [1]struct{}{}[unsafe.Sizeof(PluginCall{})^C.sizeof_struct_vr_plugin_call]
 
 func raw[T any](v *T) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v)) }
 
 // Patches returns what to write to the shim's state, in order. The mode comes
-// last, because other threads trust the rest once they see it. A list of
-// watched variables that does not fit becomes one that matches all.
+// last, because other threads trust the rest once they see it.
 func (h Hello) Patches() (offsets []uintptr, pieces [][]byte) {
 	add := func(offset uintptr, data []byte) { offsets, pieces = append(offsets, offset), append(pieces, data) }
 	view := &h.View.c
@@ -97,12 +127,9 @@ func (h Hello) Patches() (offsets []uintptr, pieces [][]byte) {
 	add(unsafe.Offsetof(process.view), raw(view)[:unsafe.Offsetof(view.root)+uintptr(view.root_length)])
 	add(unsafe.Offsetof(process.view)+unsafe.Offsetof(view.cas), raw(&view.cas)[:view.cas_length])
 	add(unsafe.Offsetof(process.trampoline), []byte(h.Trampoline))
-	if h.Mode == ModeRecorded { // each page that is written costs a fault
-		watched := strings.Join(h.Watched, "\x00") + "\x00\x00"
-		if len(watched) > len(process.watched) {
-			watched = "*\x00\x00"
-		}
-		add(unsafe.Offsetof(process.watched), []byte(watched))
+	if h.Mode == ModeRecorded {
+		disguise := h.Disguise.c()
+		add(unsafe.Offsetof(process.disguise), raw(&disguise))
 	}
 	add(ModeOffset, binary.NativeEndian.AppendUint32(nil, h.Mode))
 	return offsets, pieces
@@ -132,13 +159,14 @@ type Plan struct {
 	Arguments, Variables int
 	Merged               bool
 	Status               int
+	Disguise             Disguise
 }
 
 // Bytes returns the struct vr_plan.
 func (p Plan) Bytes() []byte {
 	c := C.struct_vr_plan{
 		kind: C.uint32_t(p.Kind), arguments: C.uint32_t(p.Arguments), variables: C.uint32_t(p.Variables),
-		status: C.uint32_t(p.Status),
+		status: C.uint32_t(p.Status), disguise: p.Disguise.c(),
 	}
 	if p.Merged {
 		c.merged = 1

@@ -13,7 +13,7 @@
 // Raise it with any change to what the shim shares with the supervisor, here or
 // in resolve.h. The other requests keep their numbers and meanings, so that an
 // upgraded vrift works within a run of an older one.
-#define VR_PROTOCOL 3
+#define VR_PROTOCOL 4
 
 enum vr_request {
     VR_ASK_HELLO = VR_PROTOCOL << 8, // (struct vr_process *) fills it in
@@ -21,7 +21,7 @@ enum vr_request {
     VR_ASK_SHADOW,   // (virtual inode number) makes it exist in the shadow, and loads or pins it
     VR_ASK_REALPATH, // (path, buffer of PATH_MAX bytes); ENOSYS if libc must do it
     VR_ASK_ROUTE,    // (path) returns 1 if executing it needs the trampoline
-    VR_ASK_GETENV,   // (name, caller's address)
+    VR_ASK_GETENV,   // (name)
     VR_ASK_CALENDAR, // ()
     VR_ASK_NEXT,     // (argv, terminals as bits) from the trampoline; returns a plan's descriptor
     VR_ASK_FINISH,   // (wait status, descriptor of the captured output)
@@ -34,6 +34,7 @@ enum vr_request {
     VR_ASK_BLIND,    // () a file changed while it was being opened, and that could not be noted
     VR_ASK_NEST,     // (the net's version) returns a relay's socket; with 0, only checks the caller
     VR_ASK_JOIN,     // () passes the caller's trapped calls to its parent's relay from now on
+    VR_ASK_PLUGIN,   // (struct vr_plugin_call *, caller's address)
 };
 
 // An execve with this fourth argument fails with VR_EREROUTE if the program
@@ -83,16 +84,33 @@ enum vr_mode {
     VR_MODE_RECORDED, // the process cache is watching: the same, but for the trail
 };
 
+// A call of libc by code that a recorded program has loaded since it started.
+struct vr_plugin_call {
+    uint64_t function; // the address of its name
+    uint64_t args[2];
+};
+
+// A recorded command may be shown fixed names for two directories; see package
+// portable. A fixed name leads where the true one does, and what realpath makes of
+// it keeps the fixed name. A name that is not in use is empty.
+struct vr_disguise {
+    struct vr_name {
+        char fixed[200], real[200];
+    } names[2];         // the longer true path first
+    char twins[32];     // extensions, each ended by NUL, of files that only the supervisor opens
+    uint32_t directory; // getcwd gives the fixed name, but not to plug-ins
+};
+
 // The shim's state. The supervisor writes all but `opened`, and reads that.
 struct vr_process {
     uint32_t mode;
     uint32_t cwd_unknown; // the process calls chdir behind the shim's back
     uint32_t has_trail;   // it may use its recording's trail
     char name[16];        // for PR_SET_NAME, if the kernel executed a CAS object
+    struct vr_disguise disguise;
     struct vr_creds creds;
     struct vr_view view;
     char trampoline[PATH_MAX];
-    char watched[PATH_MAX]; // variable names or prefixes with '*', each ended by NUL, then a NUL
     struct vr_opened opened[VR_TABLE_FDS];
 };
 
@@ -101,7 +119,7 @@ struct vr_process {
 // supervisor reads the notes before it records a trapped call, and at the end.
 enum { VR_TRAIL_NOTES = 256 };
 
-enum vr_look { VR_LOOK_STAT, VR_LOOK_ACCESS, VR_LOOK_READLINK, VR_LOOK_OPEN };
+enum vr_look { VR_LOOK_STAT, VR_LOOK_ACCESS, VR_LOOK_READLINK, VR_LOOK_OPEN, VR_LOOK_VARIABLE };
 
 struct vr_note {
     uint64_t turn; // its place in the series, from 1; written last
@@ -132,8 +150,9 @@ enum vr_plan_kind { VR_PLAN_EXEC, VR_PLAN_RECORD, VR_PLAN_REPLAY };
 struct vr_plan {
     uint32_t kind;
     uint32_t arguments, variables;
-    uint32_t merged; // capture standard output and error together
-    uint32_t status; // of a replay, as from wait
+    uint32_t merged;             // capture standard output and error together
+    uint32_t status;             // of a replay, as from wait
+    struct vr_disguise disguise; // of a recording
 };
 
 // Captured output is a series of these, each followed by its bytes.

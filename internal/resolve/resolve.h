@@ -105,6 +105,10 @@ static inline uint64_t vr_inode_number(uint32_t inode, const struct vr_inode *no
     return 1ULL << 48 | (uint64_t)(node->generation & 0xffff) << 32 | inode;
 }
 
+static inline bool vr_is_inode_number(uint64_t value) {
+    return value >> 48 == 1;
+}
+
 // Sets *inode to the one whose real file in the shadow has that stat, or to 0.
 bool vr_find_by_stat(const struct vr_view *view, const struct vr_hot *hot, const struct stat *st,
                      uint32_t *inode, struct vr_inode *node);

@@ -23,6 +23,7 @@ const (
 	LookStat     Look = C.VR_LOOK_STAT
 	LookAccess   Look = C.VR_LOOK_ACCESS
 	LookReadlink Look = C.VR_LOOK_READLINK
+	LookVariable Look = C.VR_LOOK_VARIABLE // the note's Path is the name
 	LookOpen     Look = C.VR_LOOK_OPEN
 )
 

@@ -13,6 +13,7 @@ const (
 	VariableDiff Reason = "variable_differs"
 	InputChanged Reason = "input_changed"
 	SettingDiff  Reason = "setting_differs"
+	PathBakedIn  Reason = "path_baked_in"
 	EntryDamaged Reason = "entry_damaged"
 	ReplayFailed Reason = "replay_failed"
 	VerifyDiff   Reason = "verify_differs"

@@ -3,11 +3,9 @@ package supervisor
 import (
 	"errors"
 	"slices"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/cargo"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/tracee"
 	"github.com/vrift/vrift/internal/vfs"
@@ -41,18 +39,20 @@ func (t *trap) linkat() (int64, error) {
 
 func (t *trap) link(from, to vfs.Path) (int64, error) {
 	t.observe(observe.Link, 0, from, to)
-	var delivery *vfs.Delivery
+	bound := false
 	value, err := t.change(func(op *vfs.Op, p []vfs.Place) error {
-		err := op.Link(&p[0], &p[1])
-		if errors.Is(err, unix.EXDEV) && t.isCargo && !t.ownCreds && strings.HasPrefix(from.Name, cargo.Root+"/") {
-			delivery, err = op.Deliver(&p[0], &p[1])
-		}
-		return err
+		bound = p[0].Virtual() && !p[1].Virtual()
+		return op.Link(&p[0], &p[1])
 	}, from, to)
-	if err != nil || delivery == nil {
+	if !bound || !errors.Is(err, unix.EXDEV) || t.ownCreds {
 		return value, err
 	}
-	return t.later(func() (int64, error) { return 0, delivery.Finish() })
+	return t.later(func() (int64, error) {
+		if linked, err := t.s.cache.LinkBulk(t.absolute(from), t.absolute(to)); linked || err != nil {
+			return 0, err
+		}
+		return t.change(func(op *vfs.Op, p []vfs.Place) error { return op.Link(&p[0], &p[1]) }, from, to)
+	})
 }
 
 func (t *trap) unlink(path vfs.Path, flags int) (int64, error) {

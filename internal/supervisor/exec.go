@@ -6,14 +6,13 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/cargo"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/vfs"
 )
 
 // No process can execute a program for another. So an exec that needs vrift,
-// because the program is virtual, cached or Cargo, becomes an exec of the
+// because the program is virtual or cached, becomes an exec of the
 // trampoline, which asks what to do; see trampoline.go. The shim makes that
 // change itself. Other callers have it made for them, under ptrace.
 
@@ -27,8 +26,7 @@ func (t *trap) execveat() (int64, error) { return t.exec(t.changePath(4), 2, fal
 func (t *trap) route(p vfs.Path) (img image, needed bool, err error) {
 	img, err = t.inspectImage(p, t.recording != nil)
 	if needed = !img.native; err == nil && !needed {
-		name := t.absolute(p)
-		needed = cargo.Wants(name) || t.recording == nil && t.s.cache.Wants(name)
+		needed = t.recording == nil && t.s.cache.Wants(t.absolute(p))
 	}
 	if needed {
 		if refusal := t.foresee(img); refusal != nil {
@@ -122,5 +120,5 @@ func (t *trap) record(c observe.Command, img image) {
 
 // executes notes that p is about to become another program.
 func (p *process) executes(promoted program, name string) {
-	p.change(func() { p.shim, p.left, p.isCargo, p.program, p.name = 0, false, false, promoted, name })
+	p.change(func() { p.shim, p.left, p.code, p.program, p.name = 0, false, nil, promoted, name })
 }

@@ -17,6 +17,9 @@ func describe[T any](t *trap, path vfs.Path, out int, stat func(op *vfs.Op, p *v
 	if path.Name != "" {
 		t.observe(observe.Stat, 0, path)
 	}
+	if t.recording != nil && t.recording.plugins.Load() && t.unreadable == nil {
+		t.ask(observe.Question{About: observe.Status, Subject: t.absolute(path)}, t.Address) // it may have bypassed libc
+	}
 	stale := false
 	value, err := t.inspect(path, func(op *vfs.Op, p *vfs.Place) (int64, error) {
 		stale = path.Name == "" && op.Stale(p)
@@ -121,6 +124,9 @@ func (t *trap) realpath(path vfs.Path, out uint64) (int64, error) {
 	return t.with(func(op *vfs.Op, places []vfs.Place) (int64, error) {
 		p := &places[0]
 		name := op.Name(p)
+		if path.Renamed {
+			name = t.recording.disguise.Names.Fix(name)
+		}
 		if p.Link != "" || strings.HasPrefix(name, "/proc/") || len(name) >= unix.PathMax {
 			return 0, unix.ENOSYS
 		}
@@ -164,7 +170,7 @@ func (t *trap) getdents(convert func([]byte)) (int64, error) {
 			return 0, errNative
 		}
 		d, err := t.thread.Descriptor(t.int(0))
-		if err != nil || d.Flags&unix.O_PATH != 0 {
+		if err != nil || d.Flags&unix.O_PATH != 0 || !p.Virtual() && !op.ListsBindings(p, uint64(d.Offset)) {
 			return 0, errNative
 		}
 		const most = 1 << 20

@@ -14,7 +14,7 @@ import (
 	"github.com/vrift/vrift/internal/control"
 	"github.com/vrift/vrift/internal/home"
 	"github.com/vrift/vrift/internal/inside"
-	"github.com/vrift/vrift/internal/proccache/environ"
+	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/seccomp"
 	"github.com/vrift/vrift/internal/tracee"
@@ -39,7 +39,7 @@ func with(env []string, name, value string) []string {
 // the chain of interposers, since it calls the kernel itself.
 func (s *session) environment(dir string) []string {
 	env := s.spec.Env
-	if pwd, ok := environ.Lookup(env, "PWD"); ok && (s.spec.Stable || strings.HasPrefix(pwd, resolve.StableRoot)) {
+	if pwd, ok := observe.Getenv(env, "PWD"); ok && (s.spec.Stable || strings.HasPrefix(pwd, resolve.StableRoot)) {
 		env = with(env, "PWD", dir)
 	}
 	shim := s.parts.shim
@@ -47,7 +47,7 @@ func (s *session) environment(dir string) []string {
 		s.note("the loader cannot preload " + shim + ", because of the space or colon in its path; builds will be slower")
 		return env
 	}
-	preload, _ := environ.Lookup(env, "LD_PRELOAD")
+	preload, _ := observe.Getenv(env, "LD_PRELOAD")
 	libraries := strings.FieldsFunc(preload, func(r rune) bool { return r == ' ' || r == ':' })
 	libraries = slices.DeleteFunc(libraries, func(library string) bool { return path.Base(library) == home.Shim })
 	return with(env, "LD_PRELOAD", strings.Join(append(libraries, shim), ":"))
@@ -59,7 +59,7 @@ func (s *session) findCommand() ([]string, error) {
 	name := s.spec.Command[0]
 	candidates := []string{name}
 	if !strings.Contains(name, "/") {
-		search, ok := environ.Lookup(s.spec.Env, "PATH")
+		search, ok := observe.Getenv(s.spec.Env, "PATH")
 		if candidates = nil; !ok {
 			search = "/bin:/usr/bin"
 		}

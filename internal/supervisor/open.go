@@ -57,6 +57,9 @@ func (t *trap) openPath(path vfs.Path, flags int, mode uint32, refusal error) (i
 	} else {
 		t.observe(observe.Open, flags, path)
 	}
+	if fd := t.twin(path, flags); fd >= 0 {
+		return t.give(fd, flags&unix.O_CLOEXEC != 0)
+	}
 	var o vfs.Opened
 	var virtual bool
 	_, err := t.with(func(op *vfs.Op, places []vfs.Place) (_ int64, err error) {

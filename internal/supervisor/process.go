@@ -27,6 +27,7 @@ type process struct {
 	forChild  *recording // the recording that this trampoline's children belong to
 	hosts     *nest      // the nested run that it supervises
 	finishing func(*observe.Result)
+	code      map[uint64]string // by page, the files that codeAt has found
 }
 
 // inherited is the part of a process's state that its children start with.
@@ -37,7 +38,6 @@ type inherited struct {
 	ownCreds  bool    // it has changed its ids
 	chrooted  bool    // it sees the real disk for good
 	nest      *nest   // the nested run that it belongs to
-	isCargo   bool
 }
 
 type program struct{ number, object uint64 }

@@ -2,6 +2,7 @@ package supervisor
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -13,6 +14,10 @@ import (
 // change to a file is trapped, so the notes before it are read before it happens.
 type recording struct {
 	observe.Recording
+	disguise observe.Disguise
+	args     []string     // the command's own
+	first    atomic.Int64 // its process
+	plugins  atomic.Bool  // whether a plug-in has made itself known
 
 	mu    sync.Mutex
 	trail *resolve.Trail // nil until a process asks for it, and after the end
@@ -31,6 +36,10 @@ func (r *recording) catchUp() {
 		return
 	}
 	r.trail.Read(func(n resolve.Note) {
+		if n.Look == resolve.LookVariable {
+			r.Ask(observe.Question{About: observe.Variable, Subject: n.Path, PID: n.PID})
+			return
+		}
 		r.Recording.Access(observe.Access{
 			Op: looks[n.Look], Path: n.Path, Follow: n.Follow, Flags: n.Flags, PID: n.PID,
 			Found: &observe.Info{Path: n.Canonical, Mode: n.Mode, Dev: n.Dev, Ino: n.Ino, Size: n.Size, Mtime: n.Mtime, Ctime: n.Ctime},

@@ -1,11 +1,10 @@
 package supervisor
 
 import (
-	"path"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/daemon"
+	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/resolve"
 )
 
@@ -40,14 +39,16 @@ func (t *trap) request() (int64, error) {
 		return 0, nil // if the exec is to fail, it does so by itself
 	case resolve.AskGetenv:
 		if name := t.string(2, unix.PathMax); t.recording != nil {
-			t.recording.Getenv(int(t.process.pid), name, path.Base(t.thread.MappedAt(t.Args[4])))
+			t.recording.Ask(observe.Question{About: observe.Variable, Subject: name, PID: int(t.process.pid)})
 		}
 		return 0, nil
 	case resolve.AskCalendar:
 		if t.recording != nil {
-			t.recording.Calendar(int(t.process.pid))
+			t.recording.Ask(observe.Question{About: observe.Calendar, PID: int(t.process.pid)})
 		}
 		return 0, nil
+	case resolve.AskPlugin:
+		return t.pluginCall()
 	case resolve.AskTrail:
 		if t.recording == nil {
 			return 0, unix.EINVAL
@@ -102,7 +103,7 @@ func (t *trap) hello() (int64, error) {
 	h := resolve.Hello{Mode: resolve.ModeFast, Creds: t.s.fs.Self().Creds(), View: t.s.fs.View, Trampoline: t.s.parts.trampoline}
 	switch {
 	case t.recording != nil:
-		h.Mode, h.Watched, h.HasTrail = resolve.ModeRecorded, t.recording.Watched(), !t.ownCreds
+		h.Mode, h.Disguise, h.HasTrail = resolve.ModeRecorded, t.recording.shown(t.process.pid), !t.ownCreds
 		t.recording.Shimmed(int(t.process.pid))
 	case t.ownCreds:
 		h.Mode = resolve.ModeTrapped

@@ -33,15 +33,17 @@ import (
 	"github.com/vrift/vrift/internal/seccomp"
 	"github.com/vrift/vrift/internal/tracee"
 	"github.com/vrift/vrift/internal/vfs"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 	"github.com/vrift/vrift/internal/volume"
 )
 
 type session struct {
-	spec  control.Spec
-	fs    *vfs.FS
-	view  observe.View
-	cache *proccache.Cache
-	parts parts
+	spec   control.Spec
+	fs     *vfs.FS
+	view   observe.View
+	cache  *proccache.Cache
+	parts  parts
+	mounts string // its mount namespace
 	// leave tells other commands that the workspace is free of this run.
 	leave func()
 
@@ -74,7 +76,7 @@ func Main() int {
 	signal.Notify(make(chan os.Signal, 1), unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM) // it ends with the run
 	unix.Umask(0)
 	debug.SetGCPercent(400)
-	s := &session{front: control.New(0)}
+	s := &session{mounts: self.Mounts(), front: control.New(0)}
 	err := s.start()
 	var unsupported unsupportedError
 	var command notRunnable
@@ -134,7 +136,7 @@ func (s *session) start() error {
 		return err
 	}
 	s.cache = proccache.New(proccache.Options{
-		Home: s.spec.Home, Store: s.fs.Volume.Store(), View: s.view, Root: s.spec.Root, Stable: s.spec.Stable,
+		Home: s.spec.Home, Store: s.fs.Volume.Store(), View: s.view, Ledger: ledger.Of(s.fs.Volume), Root: s.spec.Root, Stable: s.spec.Stable,
 		Config: s.spec.Cache, Programs: s.spec.Programs, Dir: dir, Verify: s.spec.Verify, Disabled: s.spec.NoCache,
 		Command: s.spec.Command, Remote: remote.New(s.spec.Home, s.spec.Remote, s.spec.Env, s.spec.Group),
 	})

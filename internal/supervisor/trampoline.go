@@ -9,7 +9,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/cargo"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/vfs"
@@ -40,8 +39,8 @@ func (t *trap) next() (int64, error) {
 		return 0, err
 	}
 	c := t.command(p, img, args, env)
-	if cargo.Wants(c.Path) {
-		c.Env = cargo.Env(t.s.view, t.s.fs.Root(), c)
+	if t.recording != nil {
+		c.Args = t.recording.arguments(t.process.pid, c.Args)
 	}
 	if !wanted {
 		return t.proceed(p, img, c)
@@ -65,7 +64,6 @@ func (t *trap) proceed(p vfs.Path, img image, c observe.Command) (int64, error) 
 		}
 	}
 	t.process.executes(img.program, name)
-	t.process.change(func() { t.process.isCargo = cargo.Wants(c.Path) && t.recording == nil })
 	plan := resolve.Plan{Kind: resolve.PlanExec, Arguments: len(args), Variables: len(c.Env)}.Bytes()
 	for _, text := range slices.Concat([]string{file}, args, c.Env) {
 		plan = append(append(plan, text...), 0)
@@ -90,7 +88,7 @@ func (t *trap) givePlan(plan []byte) (int64, error) {
 
 // consult asks the process cache about a command.
 func (t *trap) consult(p vfs.Path, img image, c observe.Command) (int64, error) {
-	start := observe.Start{Command: c, Umask: t.Umask()}
+	start := observe.Start{Command: c, Umask: t.Umask(), Parent: t.readStatus().Parent.Name(), Elsewhere: t.thread.Mounts() != t.s.mounts}
 	var streams [3]unix.Stat_t
 	for fd := range streams {
 		start.Closed[fd] = unix.Stat(vfs.Link(t.TID(), fd), &streams[fd]) != nil
@@ -104,7 +102,7 @@ func (t *trap) consult(p vfs.Path, img image, c observe.Command) (int64, error) 
 	}
 	result, observer := t.s.cache.Begin(ctx, start)
 	if observer != nil {
-		recording := &recording{Recording: observer}
+		recording := &recording{Recording: observer, disguise: observer.Disguise(), args: c.Args}
 		finish := func(r *observe.Result) {
 			recording.end(either(t.s.parts.uninstalled(), nil, r))
 			stop()
@@ -115,7 +113,7 @@ func (t *trap) consult(p vfs.Path, img image, c observe.Command) (int64, error) 
 			t.s.recordings.Add(-1)
 		})
 		t.process.change(func() { t.process.forChild, t.process.finishing = recording, finish })
-		return t.givePlan(resolve.Plan{Kind: resolve.PlanRecord, Merged: start.Merged}.Bytes())
+		return t.givePlan(resolve.Plan{Kind: resolve.PlanRecord, Merged: start.Merged, Disguise: recording.shown(0)}.Bytes())
 	}
 	stop()
 	if result == nil {

@@ -121,7 +121,7 @@ func (t *trap) path(dir, i int, follow resolve.Follow) vfs.Path {
 	if p.Name == "" {
 		t.unreadable = errors.Join(t.unreadable, unix.ENOENT)
 	}
-	return p
+	return t.undisguise(p)
 }
 
 // newName fetches the second path of link or rename. The kernel looks at the
@@ -148,7 +148,7 @@ func (t *trap) pathAt(dir, i, flags int) vfs.Path {
 	if p.Name == "" && flags&unix.AT_EMPTY_PATH == 0 {
 		t.unreadable = errors.Join(t.unreadable, unix.ENOENT)
 	}
-	return p
+	return t.undisguise(p)
 }
 
 // only leaves a call with other flags than these to the kernel, which refuses it.

@@ -173,3 +173,15 @@ func (t TID) MappedAt(address uint64) string {
 	}
 	return ""
 }
+
+// Name returns the name of the thread's program, as ps shows it.
+func (t TID) Name() string {
+	name, _ := readSmall(t.Path("comm"))
+	return strings.Trim(name, "\n")
+}
+
+// Mounts returns what identifies the thread's mount namespace.
+func (t TID) Mounts() string {
+	name, _ := os.Readlink(t.Path("ns/mnt"))
+	return name
+}

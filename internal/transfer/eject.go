@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/vrift/vrift/internal/cargo"
+	"github.com/vrift/vrift/internal/cache/toolchain/cargo"
 	"github.com/vrift/vrift/internal/errcode"
 	"github.com/vrift/vrift/internal/inside"
 	"github.com/vrift/vrift/internal/liverun"
@@ -82,7 +82,7 @@ func (w *Workspace) saveVirtual(ctx context.Context) (*Result, error) {
 		return nil, err
 	}
 	children, err := tree.Read(w.store, root.Digest)
-	children = slices.DeleteFunc(children, func(e tree.Entry) bool { return virtualRoot+"/"+e.Name == cargo.Root })
+	children = slices.DeleteFunc(children, func(e tree.Entry) bool { return virtualRoot+"/"+e.Name == cargo.FormerRoot })
 	if err != nil || len(children) == 0 {
 		return nil, err
 	}

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/cargo"
+	"github.com/vrift/vrift/internal/cache/toolchain/cargo"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/tree"
 	"github.com/vrift/vrift/internal/volume"
@@ -70,7 +70,7 @@ func readArea(store *cas.Store, root string, area volume.Area) (tree.Entry, erro
 	err = vol.Do(func(tx *volume.Tx) error {
 		err := tx.Load(manifest.ID(area))
 		interesting = slices.ContainsFunc(tx.Children(manifest.ID(area)), func(l manifest.Link) bool {
-			return area == volume.Bound || l.Name != path.Base(cargo.Root)
+			return area == volume.Bound || l.Name != path.Base(cargo.FormerRoot)
 		})
 		return err
 	})

@@ -48,6 +48,15 @@ func (op *Op) ShowsBindings(p *Place) bool {
 	return p.Mirror != 0 && op.tx.Node(p.Mirror).Is(manifest.Scaffold)
 }
 
+// mergedOffset marks the offsets of a listing that includes bindings.
+const mergedOffset = 0x56 << 40
+
+// ListsBindings reports whether Getdents must list a plain directory from that
+// offset on. A listing goes on as it began, although bindings come and go.
+func (op *Op) ListsBindings(p *Place, offset uint64) bool {
+	return offset == 0 && op.ShowsBindings(p) || offset>>40 == mergedOffset>>40
+}
+
 // Getdents lists a virtual directory, or one that ShowsBindings, from an
 // offset. It returns at most size bytes in the format of getdents64.
 func (op *Op) Getdents(p *Place, offset uint64, size int) (out []byte, next uint64, err error) {
@@ -67,7 +76,7 @@ func (op *Op) Getdents(p *Place, offset uint64, size int) (out []byte, next uint
 	for i := range entries {
 		hash := fnv.New64a()
 		_, _ = hash.Write([]byte(entries[i].Name))
-		entries[i].Offset = hash.Sum64()>>24 + 1
+		entries[i].Offset = hash.Sum64()>>24 | mergedOffset
 	}
 	slices.SortFunc(entries, func(a, b Entry) int { return cmp.Compare(a.Offset, b.Offset) })
 	next = offset

@@ -22,6 +22,8 @@ type Path struct {
 	FD     int
 	Name   string
 	Follow resolve.Follow
+	// Renamed means that the caller gave another name, which the kernel does not know.
+	Renamed bool
 	// Err is why Name could not be fetched. The path then leads to that failure.
 	Err unix.Errno
 
@@ -184,7 +186,7 @@ func (op *Op) locate(reader unsafe.Pointer, path *Path) Place {
 			return Place{Place: resolve.Place{Kind: resolve.Failed, Err: unix.EBADF}}
 		}
 	}
-	rewritten := false
+	rewritten := path.Renamed
 	for range maxMagicLinks {
 		if base != nil {
 			start := op.fs.identify(reader, base)

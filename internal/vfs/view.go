@@ -2,19 +2,15 @@ package vfs
 
 import (
 	"errors"
-	"io"
 	"os"
 	"path"
 	"slices"
-	"strconv"
 	"strings"
-	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/fault"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/resolve"
 	"github.com/vrift/vrift/internal/volume"
@@ -121,70 +117,6 @@ func (op *Op) Read(p *Place) (*os.File, error) {
 	}
 	_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFL, 0) // or os would try to poll it
 	return os.NewFile(uintptr(fd), at.Path), nil
-}
-
-// Install implements observe.View.
-func (o Own) Install(name string, d cas.Digest, size int64, perm uint32) error {
-	var plain string
-	err := o.at(name, resolve.Never, func(op *Op, p *Place) error {
-		if p.Kind == resolve.Plain {
-			plain = p.Path
-			return nil
-		}
-		if p.Inode != 0 {
-			if op.bindingRoot(p) {
-				plain = op.plainName(p) // as when a program removes it and creates it again
-			}
-			if err := op.Unlink(p); err != nil || plain != "" {
-				return err
-			}
-			p.Inode = 0
-		}
-		if err := op.mayCreate(p, false); err != nil {
-			return err
-		}
-		record := op.newInode(p, unix.S_IFREG|perm&0o7777)
-		record.Digest, record.Size = d, size
-		_, err := op.tx.Insert(p.Dir, p.Name, record)
-		return err
-	})
-	if err != nil || plain == "" {
-		return err
-	}
-	return copyObject(o.fs.Volume.Store(), d, size, plain, perm)
-}
-
-func copyObject(store *cas.Store, d cas.Digest, size int64, dest string, perm uint32) error {
-	object, err := store.Open(d, size)
-	if err != nil {
-		return err
-	}
-	defer object.Close()
-	syscall.ForkLock.RLock() // a child's copy of the descriptor would cause ETXTBSY
-	defer syscall.ForkLock.RUnlock()
-	// A file without a name leaves nothing behind if this process is killed.
-	f, err := os.OpenFile(path.Dir(dest), os.O_WRONLY|unix.O_TMPFILE, 0o600)
-	named := err != nil
-	if named {
-		if f, err = os.CreateTemp(path.Dir(dest), ".vrift-*"); err != nil {
-			return err
-		}
-		defer os.Remove(f.Name())
-	}
-	defer f.Close()
-	_, err = io.Copy(f, object)
-	if err = errors.Join(err, fault.At("replay.copied"), unix.Fchmod(int(f.Fd()), perm)); err != nil {
-		return err
-	}
-	// Renaming over a file would make ext4 flush the new one first.
-	_ = unix.Unlink(dest)
-	if !named {
-		return unix.Linkat(unix.AT_FDCWD, "/proc/self/fd/"+strconv.Itoa(int(f.Fd())), unix.AT_FDCWD, dest, unix.AT_SYMLINK_FOLLOW)
-	}
-	if err := f.Close(); err != nil {
-		return err
-	}
-	return unix.Rename(f.Name(), dest)
 }
 
 // Mkdir implements observe.View.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/vrift/vrift/internal/cargo"
+	"github.com/vrift/vrift/internal/cache/toolchain/cargo"
 )
 
 // region is what a directory's surroundings say about the files in it. A
@@ -90,7 +90,7 @@ func IsBuildDirectory(at string, has func(name string) bool) bool {
 	switch {
 	case at == "" || at == VirtualRoot || has("CMakeLists.txt") || has("pyvenv.cfg"):
 		return false
-	case at == cargo.Root:
+	case at == cargo.FormerRoot:
 		return true
 	}
 	return slices.ContainsFunc([]string{"CACHEDIR.TAG", ".rustc_info.json", "CMakeCache.txt", ".ninja_log"}, has)

@@ -24,6 +24,8 @@ type Bounds struct {
 	// Trees are the workspace and the virtual tree, and Barred what in them is
 	// vrift's own.
 	Trees, Barred []string
+	// Given are directories that need be no inputs: those with fixed names.
+	Given []string
 	// Own reports whether the command line names a file as an output.
 	Own func(file string) bool
 }
@@ -41,6 +43,9 @@ func (b Bounds) Check(e *entry.Entry) error {
 		}
 	}
 	known := world{"/": directory}
+	for _, dir := range b.Given {
+		known[dir] = directory
+	}
 	for _, in := range e.Inputs {
 		kind := in.Mode & unix.S_IFMT
 		switch {

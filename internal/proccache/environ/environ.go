@@ -1,5 +1,4 @@
-// Package environ decides which environment variables are part of a command's
-// key, and which count only if the command shows an interest in them.
+// Package environ sorts environment variables by what they can mean to a command.
 package environ
 
 import (
@@ -10,33 +9,29 @@ import (
 	"github.com/vrift/vrift/internal/home"
 )
 
-// All is the pattern of every variable that is left out of the key.
-const All = "*"
-
-// The variables that are left out of the key by default. docs/cache.md lists
-// them too.
+// A pattern is a variable's name, or the beginning of names followed by "*".
+// docs/cache.md has these lists too.
 var (
 	// Terminal variables shape what a tool prints to a terminal.
-	Terminal = strings.Fields(`TERM TERM_* COLORTERM COLORFGBG COLUMNS LINES TERMINFO TERMCAP`)
-	// Jobs say how many processes may run.
+	Terminal = strings.Fields(`TERM TERM_* COLORTERM COLUMNS LINES`)
+	// Jobs lead to the jobserver, and say how many processes may run.
 	Jobs = strings.Fields(`MAKEFLAGS MFLAGS CARGO_MAKEFLAGS`)
+	// Loader variables are read before any call of getenv could be seen.
+	Loader = strings.Fields(`LD_* GLIBC_TUNABLES`)
 
-	ambient = strings.Fields(`
-		_ PWD OLDPWD SHLVL PS1 PS2 PROMPT_COMMAND HIST* LS_COLORS LSCOLORS LESS* PAGER GIT_PAGER EDITOR VISUAL GIT_EDITOR
-		TMUX* STY WINDOW WINDOWID ZELLIJ* KITTY_* ALACRITTY_* WEZTERM_* GHOSTTY_* ITERM_* KONSOLE_* GNOME_* VTE_VERSION WT_*
-		TERMINAL_EMULATOR TERMINATOR_* TILIX_ID LC_TERMINAL* INSIDE_EMACS NVIM* VSCODE_* STARSHIP_* ATUIN_* DIRENV_*
-		SSH_* GPG_TTY GPG_AGENT_INFO GIT_ASKPASS DISPLAY WAYLAND_DISPLAY XAUTHORITY DBUS_* XDG_SESSION_* XDG_SEAT* XDG_VTNR
-		XDG_ACTIVATION_TOKEN DESKTOP_STARTUP_ID SESSION_MANAGER INVOCATION_ID JOURNAL_STREAM SYSTEMD_EXEC_PID MANAGERPID
-		MOTD_SHOWN WSL_INTEROP HOSTNAME HYPERFINE_* PYTEST_CURRENT_TEST
-		CI CI_* CONTINUOUS_INTEGRATION GITHUB_* RUNNER_* ACTIONS_* ImageVersion GITLAB_* BUILDKITE* CIRCLE* TRAVIS* DRONE*
-		BITBUCKET_* CODEBUILD_* TEAMCITY_* JENKINS_* HUDSON_* TF_BUILD AGENT_* SYSTEM_* BUILD_BUILD* BUILD_SOURCE*
+	// ambient are the shell's and the terminal's own.
+	ambient = slices.Concat(Terminal, strings.Fields(
+		`_ PWD OLDPWD SHLVL PS1 PS2 PROMPT_COMMAND HIST* LS_COLORS TMUX* STY WINDOWID SSH_* GPG_TTY MAKE_TERM* MAKELEVEL`))
+
+	// Presets are lists that ignore_env can name.
+	Presets = map[string][]string{"@ci": strings.Fields(`
+		CI CI_* CONTINUOUS_INTEGRATION HOSTNAME GITHUB_* RUNNER_* ACTIONS_* ImageVersion GITLAB_* BUILDKITE* CIRCLE* TRAVIS*
+		DRONE* BITBUCKET_* CODEBUILD_* TEAMCITY_* JENKINS_* HUDSON_* TF_BUILD AGENT_* SYSTEM_* BUILD_BUILD* BUILD_SOURCE*
 		BUILD_ID BUILD_NUMBER BUILD_TAG BUILD_URL BUILD_DISPLAY_NAME JOB_* NODE_NAME NODE_LABELS EXECUTOR_NUMBER
-		RUN_DISPLAY_URL STAGE_NAME BRANCH_NAME CHANGE_* GIT_COMMIT GIT_PREVIOUS_* GIT_BRANCH
-		AWS_* MINIO_*
-		MAKELEVEL MAKE_TERMOUT MAKE_TERMERR NUM_JOBS CARGO_BUILD_JOBS CARGO_TERM_* CMAKE_BUILD_PARALLEL_LEVEL NINJA_STATUS`)
+		RUN_DISPLAY_URL STAGE_NAME BRANCH_NAME CHANGE_* GIT_COMMIT GIT_PREVIOUS_* GIT_BRANCH INVOCATION_ID JOURNAL_STREAM`)}
 )
 
-// Match reports whether a pattern, a name or a prefix with "*", covers name.
+// Match reports whether a pattern covers name.
 func Match(pattern, name string) bool {
 	prefix, wild := strings.CutSuffix(pattern, "*")
 	return name == pattern || wild && strings.HasPrefix(name, prefix)
@@ -47,65 +42,58 @@ func MatchAny(patterns []string, name string) bool {
 	return slices.ContainsFunc(patterns, func(p string) bool { return Match(p, name) })
 }
 
-// Policy is the list of variables that are left out of the key.
-type Policy struct {
-	patterns, kept []string
-	byInitial      [256][]string
-}
+// Policy says which variables count for a program that may copy its environment.
+type Policy struct{ ignored, kept []string }
 
-// maxWatched is the room that the shim has for the list, less a few names.
-const maxWatched = 3900
-
-// NewPolicy returns the default list with ignore added and keep taken away.
-// It also returns those of ignore that there is no room for.
+// NewPolicy returns the default with ignore added and keep taken away. It also
+// returns those of ignore that are neither patterns nor presets.
 func NewPolicy(ignore, keep []string) (p *Policy, rejected []string) {
-	p = &Policy{kept: keep}
-	size := 0
-	for _, pattern := range slices.Concat(Terminal, Jobs, ambient, ignore) {
-		name := strings.TrimSuffix(pattern, "*")
-		if name == "" || strings.ContainsAny(name, "*=,: \t\n\x00") || size+len(pattern) >= maxWatched {
+	p = &Policy{ignored: append(slices.Clip(ambient), "VRIFT_*"), kept: keep}
+	for _, pattern := range ignore {
+		if preset, ok := Presets[pattern]; ok {
+			p.ignored = append(p.ignored, preset...)
+		} else if name := strings.TrimSuffix(pattern, "*"); name == "" || strings.ContainsAny(name, "@*=,: \t\n\x00") {
 			rejected = append(rejected, pattern)
-			continue
+		} else {
+			p.ignored = append(p.ignored, pattern)
 		}
-		size += len(pattern) + 1
-		p.patterns = append(p.patterns, pattern)
-		p.byInitial[name[0]] = append(p.byInitial[name[0]], pattern)
 	}
 	return p, rejected
 }
 
-// Patterns returns the list.
-func (p *Policy) Patterns() []string { return p.patterns }
+// Ignored returns the patterns of the variables that do not count.
+func (p *Policy) Ignored() []string { return p.ignored }
 
-// Ignores reports whether the variable is left out of the key.
-func (p *Policy) Ignores(name string) bool {
-	return name != "" && MatchAny(p.byInitial[name[0]], name) && !MatchAny(p.kept, name)
-}
+// Keeps reports whether the variable counts for every program.
+func (p *Policy) Keeps(name string) bool { return MatchAny(p.kept, name) }
 
-// Split returns the variables for the key and the others, each sorted by name.
-// What vrift has added is in neither.
-func (p *Policy) Split(env []string) (keyed, ignored []string) {
-	keyed = make([]string, 0, len(env))
+// Counts reports whether the variable counts for a program that may copy them all.
+func (p *Policy) Counts(name string) bool { return p.Keeps(name) || !MatchAny(p.ignored, name) }
+
+// Normalize returns the variables sorted by name, without vrift's own library and
+// without what only says how many jobs may run.
+func Normalize(env []string) []string {
+	normal := make([]string, 0, len(env))
 	for _, v := range env {
 		name, value, _ := strings.Cut(v, "=")
+		var words []string
 		switch {
-		case strings.HasPrefix(name, "VRIFT_") && !MatchAny(p.kept, name):
 		case name == "LD_PRELOAD":
-			own := slices.DeleteFunc(strings.FieldsFunc(value, func(r rune) bool { return r == ':' || r == ' ' }), IsShim)
-			if len(own) > 0 {
-				keyed = append(keyed, name+"="+strings.Join(own, ":"))
-			}
-		case p.Ignores(name):
-			ignored = append(ignored, v)
+			words = slices.DeleteFunc(strings.FieldsFunc(value, func(r rune) bool { return r == ':' || r == ' ' }), IsShim)
+		case slices.Contains(Jobs, name):
+			words = slices.DeleteFunc(strings.Fields(value), func(flag string) bool {
+				return strings.HasPrefix(flag, "--jobserver-") || strings.TrimRight(flag, "0123456789") == "-j"
+			})
 		default:
-			keyed = append(keyed, v)
+			normal = append(normal, v)
+		}
+		if len(words) > 0 {
+			normal = append(normal, name+"="+strings.Join(words, " "))
 		}
 	}
 	// Of two variables with one name, the order decides.
-	byName := func(a, b string) int { return strings.Compare(Name(a), Name(b)) }
-	slices.SortStableFunc(keyed, byName)
-	slices.SortStableFunc(ignored, byName)
-	return keyed, ignored
+	slices.SortStableFunc(normal, func(a, b string) int { return strings.Compare(Name(a), Name(b)) })
+	return normal
 }
 
 // IsShim reports whether file is vrift's own preloaded library.
@@ -115,14 +103,4 @@ func IsShim(file string) bool { return path.Base(file) == home.Shim }
 func Name(variable string) string {
 	name, _, _ := strings.Cut(variable, "=")
 	return name
-}
-
-// Lookup returns the value of a variable, as getenv would.
-func Lookup(env []string, name string) (string, bool) {
-	for _, v := range env {
-		if len(v) > len(name) && v[len(name)] == '=' && strings.HasPrefix(v, name) {
-			return v[len(name)+1:], true
-		}
-	}
-	return "", false
 }

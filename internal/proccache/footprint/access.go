@@ -72,7 +72,7 @@ func (f *Footprint) Access(a observe.Access) {
 	case observe.Stat, observe.Statfs:
 		f.stat(n)
 	case observe.Xattr:
-		if f.stat(n); n.errno == 0 && n.written == 0 && !f.rules.Known {
+		if f.stat(n); n.errno == 0 && n.written == 0 && !f.rules.IgnoresMetadata {
 			f.refuse(runlog.Because(runlog.Unmodelled, "read the extended attributes of %s", n.path))
 		}
 	case observe.Permit:
@@ -96,7 +96,7 @@ func (f *Footprint) Access(a observe.Access) {
 			f.remove(n)
 		}
 	case observe.Remove:
-		// Only a known tool is sure not to care whether there was something to remove.
+		n.examined = n.examined || n.written == 0
 		f.probe(n, 0)
 		if _, errno := f.state(n); errno == 0 {
 			f.remove(n)
@@ -117,13 +117,13 @@ func (f *Footprint) compare(reached end, a observe.Access) {
 	f.found = nil
 	if o := reached.obstacle; o != nil && (a.Found.Mode != 0 || o.written == 0 && o.errno != unix.ENOENT) {
 		f.raced(o)
-	} else if n := reached.node; n != nil && n.written == 0 && !n.matches(a.Found) {
+	} else if n := reached.node; n != nil && n.written == 0 && !f.matches(n, a.Found) {
 		n.belied = true
 	}
 }
 
 // matches reports whether found is n as it was first seen.
-func (n *node) matches(found *observe.Info) bool {
+func (f *Footprint) matches(n *node, found *observe.Info) bool {
 	switch {
 	case found == nil:
 		return false
@@ -132,7 +132,7 @@ func (n *node) matches(found *observe.Info) bool {
 	case found.Path != "":
 		return n.errno == 0 && found.Path == n.before.Path
 	case n.was(unix.S_IFREG):
-		return probe.Same(*found, n.before)
+		return f.same(n, *found, n.before)
 	}
 	return n.errno == 0 && found.Mode == n.before.Mode
 }
@@ -148,8 +148,26 @@ func (f *Footprint) probe(n *node, facets entry.Facets) {
 	n.facets |= facets
 }
 
+// Examine makes the time and mode of a file inputs.
+func (f *Footprint) Examine(path string) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if n := f.walk(path, true).node; n != nil && n.written == 0 && n.was(unix.S_IFREG) {
+		f.probe(n, entry.Size|entry.Perm|entry.Mtime)
+	}
+}
+
+// Wrote reports whether the command has changed the file at a canonical path.
+func (f *Footprint) Wrote(path string) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	n := f.walk(path, false).node
+	return n != nil && n.written != 0
+}
+
 func (f *Footprint) stat(n *node) {
-	if f.rules.Known {
+	n.examined = n.examined || n.written == 0
+	if f.rules.IgnoresMetadata {
 		f.probe(n, entry.Size)
 	} else {
 		f.probe(n, entry.Size|entry.Perm|entry.Mtime)
@@ -160,14 +178,14 @@ func (f *Footprint) stat(n *node) {
 // first seen. Checking at each use, and not only at the end, also catches a
 // change that is undone again.
 func (f *Footprint) confirm(n *node) {
-	if n.matches(f.found) {
+	if f.matches(n, f.found) {
 		return
 	}
 	now, err := f.prober.Look(n.path)
 	same := probe.Errno(err) == n.errno
 	if same && err == nil {
 		if n.was(unix.S_IFREG) && n.facets != 0 {
-			same = probe.Same(now, n.before)
+			same = f.same(n, now, n.before)
 		} else {
 			same = probe.Describe(now, 0, n.facets) == probe.Describe(n.before, 0, n.facets)
 		}
@@ -225,10 +243,10 @@ func (f *Footprint) read(n *node) {
 	}
 	if n.opens++; n.was(unix.S_IFREG) {
 		seen := n.facets != 0
-		if n.facets |= entry.Content; !f.rules.Known {
+		if n.facets |= entry.Content; !f.rules.IgnoresMetadata {
 			n.facets |= entry.Perm
 		}
-		if !seen && !n.probed && !n.matches(f.found) {
+		if !seen && !n.probed && !f.matches(n, f.found) {
 			// Only its type has mattered so far.
 			if now, err := f.prober.Look(n.path); err == nil && now.Mode&unix.S_IFMT == unix.S_IFREG {
 				n.before = now
@@ -271,7 +289,7 @@ func (f *Footprint) write(n *node) {
 		if n.was(unix.S_IFREG) && n.facets&entry.Content != 0 {
 			f.hash(n)
 		}
-		if n.parent.written == 0 && !f.rules.Known {
+		if n.parent.written == 0 && !f.rules.IgnoresMetadata {
 			n.parent.facets |= entry.Perm
 		}
 		f.claims.claim(n.path, f)
@@ -282,6 +300,11 @@ func (f *Footprint) write(n *node) {
 
 func (f *Footprint) hash(n *node) {
 	d, err := f.prober.Digest(n.before)
+	for tries := 0; errors.Is(err, probe.ErrChanged) && tries < 3; tries++ {
+		if now, failed := f.prober.Look(n.path); failed == nil && f.same(n, now, n.before) {
+			d, err = f.prober.Digest(now)
+		}
+	}
 	if err != nil && !errors.Is(err, unix.EACCES) {
 		f.raced(n)
 	}

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/cache/toolchain"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache/entry"
 	"github.com/vrift/vrift/internal/proccache/probe"
@@ -24,6 +25,10 @@ type Effects struct {
 	// CPU is set if it read the processor's description, and TTY if it opened
 	// its controlling terminal.
 	CPU, TTY bool
+	// Escape is a directory of Rules.Names that a look-up has left, or entered from above.
+	Escape string
+	// Replaced are the outputs in whose place a real file was before.
+	Replaced []string
 }
 
 // change is a written node with its final state.
@@ -43,10 +48,13 @@ func (f *Footprint) Refusal() *runlog.Cause {
 	return f.refusal
 }
 
-// Effects stages the outputs of the finished command in batch and returns its
-// effects, or else why it cannot be cached. The times of the inputs count too
-// if an output holds file times, or usesTimes says so, given the files read.
-func (f *Footprint) Effects(batch *cas.Batch, usesTimes func(read []string) bool) (Effects, *runlog.Cause) {
+// Stage stores a finished output, and returns the digest and size of its object.
+type Stage func(info observe.Info) (cas.Digest, int64, error)
+
+// Effects stages the outputs of the finished command and returns its effects, or
+// else why it cannot be cached. The times of the inputs count too if an output
+// holds file times, or usesTimes says so, given the files read.
+func (f *Footprint) Effects(stage Stage, usesTimes func(read []string) bool) (Effects, *runlog.Cause) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	var nodes []*node
@@ -73,7 +81,7 @@ func (f *Footprint) Effects(batch *cas.Batch, usesTimes func(read []string) bool
 
 	var e Effects
 	if f.refusal == nil {
-		e.Outputs = f.outputs(nodes, changes, batch)
+		e.Outputs = f.outputs(nodes, changes, stage)
 	}
 	stamped := f.refusal == nil && (slices.ContainsFunc(e.Outputs, f.stamped) || usesTimes(read))
 	for _, spoilt := range f.claims.release(f) {
@@ -85,12 +93,58 @@ func (f *Footprint) Effects(batch *cas.Batch, usesTimes func(read []string) bool
 		if f.refusal != nil {
 			return Effects{}, f.refusal
 		}
-		if in, ok := f.input(n, changes[n], stamped); ok {
+		if in, ok := f.input(n, changes[n], stamped); ok && !f.onlyLeadsIn(n) {
 			e.Inputs = append(e.Inputs, in)
 		}
+		if n.written != 0 && n.was(unix.S_IFREG) && !n.before.Virtual {
+			e.Replaced = append(e.Replaced, n.path)
+		}
 	}
-	e.CPU, e.TTY = f.cpu, f.tty
+	for _, name := range slices.Sorted(maps.Keys(f.madeUp)) {
+		e.Inputs = append(e.Inputs, f.madeUp[name])
+	}
+	e.CPU, e.TTY, e.Escape = f.cpu, f.tty, f.escape
 	return e, f.refusal
+}
+
+// onlyLeadsIn reports whether the command has done nothing with the directory n but
+// pass through it, on its way to a directory of rules.Names.
+func (f *Footprint) onlyLeadsIn(n *node) bool {
+	names := f.rules.Names
+	if names.Holds(n.path) || n.facets&entry.Content != 0 ||
+		!strings.HasPrefix(names.Root, n.path+"/") && !strings.HasPrefix(names.Build, n.path+"/") {
+		return false
+	}
+	for _, child := range n.children {
+		if !names.Holds(child.path) && !f.onlyLeadsIn(child) && !f.temporary(child) {
+			return false
+		}
+	}
+	return true
+}
+
+// temporary reports whether the command made n, and removed it again.
+func (f *Footprint) temporary(n *node) bool {
+	if n.written == 0 || n.errno == 0 || !f.rules.CleansUp {
+		return false
+	}
+	_, errno := f.state(n)
+	return errno != 0
+}
+
+// stamped reports whether an output records the times of the files it was made from.
+func (f *Footprint) stamped(o entry.Output) bool {
+	if !o.IsFile() {
+		return false
+	}
+	file, err := f.prober.View.Open(o.Path)
+	if err != nil {
+		return true
+	}
+	defer file.Close()
+	head := make([]byte, 512)
+	n, _ := file.ReadAt(head, 0)
+	return toolchain.Stamped(head[:n])
 }
 
 func (c change) is(kind uint32) bool { return c.exists && c.after.Mode&unix.S_IFMT == kind }
@@ -102,13 +156,16 @@ func (c change) untouched() bool {
 
 // outputs returns removals first, the deepest leading; then directories; then
 // the rest in the order of their writing, so that their times keep that order.
-func (f *Footprint) outputs(nodes []*node, changes map[*node]change, batch *cas.Batch) []entry.Output {
+func (f *Footprint) outputs(nodes []*node, changes map[*node]change, stage Stage) []entry.Output {
 	var removed, made []entry.Output
 	var rest []change
 	for _, n := range nodes {
 		c, written := changes[n]
 		if !written || c.untouched() {
 			continue
+		}
+		if c.backdated && c.exists {
+			f.refuse(runlog.Because(runlog.Unmodelled, "set the times of %s", c.path))
 		}
 		kind := c.after.Mode & unix.S_IFMT
 		if n.errno == 0 && (!c.exists || !n.was(kind) || kind == unix.S_IFLNK) {
@@ -128,12 +185,12 @@ func (f *Footprint) outputs(nodes []*node, changes map[*node]change, batch *cas.
 	})
 	outputs := slices.Concat(removed, made)
 	for _, c := range rest {
-		outputs = append(outputs, f.output(c, batch))
+		outputs = append(outputs, f.output(c, stage))
 	}
 	return outputs
 }
 
-func (f *Footprint) output(c change, batch *cas.Batch) entry.Output {
+func (f *Footprint) output(c change, stage Stage) entry.Output {
 	o := entry.Output{Path: c.path, Mode: c.after.Mode, Target: c.after.Target}
 	switch {
 	case f.refusal != nil || c.is(unix.S_IFLNK):
@@ -141,14 +198,11 @@ func (f *Footprint) output(c change, batch *cas.Batch) entry.Output {
 		f.refuse(runlog.Because(runlog.SpecialFile, "made %s, which is not a regular file", c.path))
 	case c.errno == 0 && probe.Same(c.before, c.after):
 		f.refuse(runlog.Because(runlog.Unmodelled, "failed to replace %s", c.path))
-	case c.backdated:
-		f.refuse(runlog.Because(runlog.Unmodelled, "set the times of %s", c.path))
-	case c.after.Nlink > 1 && !f.rules.Known:
+	case c.after.Nlink > 1 && (!f.rules.IgnoresMetadata || c.errno == 0 && c.after.Ino == c.before.Ino):
 		f.refuse(runlog.Because(runlog.Unmodelled, "wrote %s, which has several hard links", c.path))
 	default:
 		var err error
-		o.Size = c.after.Size
-		if o.Digest, err = f.prober.Stage(batch, c.after); errors.Is(err, probe.ErrChanged) {
+		if o.Digest, o.Size, err = stage(c.after); errors.Is(err, probe.ErrChanged) {
 			f.raced(c.node)
 		} else if err != nil {
 			f.refuse(runlog.Because(runlog.StoreFailed, "%s: %v", c.path, err))
@@ -180,22 +234,20 @@ func (f *Footprint) input(n *node, c change, stamped bool) (entry.Input, bool) {
 	switch {
 	case !n.parent.was(unix.S_IFDIR):
 		return entry.Input{}, false // its directory's absence says it all
-	case n.written != 0 && n.errno != 0 && !c.exists && f.rules.Known:
+	case n.written != 0 && n.errno != 0 && !c.exists && f.rules.CleansUp:
 		return entry.Input{}, false // a temporary
 	case f.overwritten(n, c):
 		in := entry.Input{Path: n.path, Facets: entry.Overwritten}
-		if n.truncated && !f.rules.Known {
+		// A compiler that has looked for an old output removes it, and others write through it.
+		if n.truncated && (!f.rules.Overwrites || !n.examined) {
 			in.Facets |= entry.Perm
 			in.Mode = c.after.Mode
 		}
 		return in, true
 	case n.written != 0:
-		// An old output's size and time differ after every run.
-		facets = facets&^(entry.Size|entry.Mtime) | entry.Perm
+		facets |= entry.Perm
 	case stamped && n.was(unix.S_IFREG) && facets != 0:
 		facets |= entry.Mtime
-	case read:
-		facets &^= entry.Mtime // or a checkout of the same content would miss
 	}
 	in := entry.Input{Path: n.path, Facets: facets, Answer: probe.Describe(n.before, n.errno, facets)}
 	in.Digest = n.digest

@@ -9,6 +9,8 @@
 package footprint
 
 import (
+	"path"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -16,19 +18,23 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/cache/toolchain"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache/entry"
 	"github.com/vrift/vrift/internal/proccache/probe"
 	"github.com/vrift/vrift/internal/runlog"
+	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
 // Rules say what is known about the command. The zero value assumes nothing.
 type Rules struct {
-	// Known is set for a tool that is known to make no use of modes, times,
-	// hard links and the names of its temporary files.
-	Known bool
-	// Overwrites is set if it does the same whether or not an old output is there.
-	Overwrites bool
+	toolchain.Traits
+	// Names are the directories whose place is no input.
+	Names portable.Names
+	// Libraries are the extensions of files there that are only ever replaced whole.
+	// Their makers link them, and vrift delivers them, while others read them. So one
+	// with the same size and time is the same.
+	Libraries []string
 	// Unlisted are canonical directories whose listing is no input. Nor are the
 	// files in them that the command only stats.
 	Unlisted []string
@@ -56,9 +62,10 @@ type node struct {
 	facets entry.Facets
 	digest cas.Digest // of the content before, once it is known
 
-	belied bool // a process found it otherwise
-	probed bool // the process asked whether it exists
-	opens  int  // how often its old content, or its absence, was read
+	belied   bool // a process found it otherwise
+	probed   bool // the process asked whether it exists
+	examined bool // it asked for its status, or tried to remove it
+	opens    int  // how often its old content, or its absence, was read
 
 	written   int  // when it was last changed; zero if never
 	replaced  bool // the old content is gone
@@ -81,6 +88,8 @@ type Footprint struct {
 	found    *observe.Info // by the access that is being recorded, if it says
 	refusal  *runlog.Cause
 	cpu, tty bool
+	escape   string                 // a directory of rules.Names that a look-up has left, or entered from above
+	madeUp   map[string]entry.Input // what it has looked for in /proc, /sys and /dev
 }
 
 // New starts an empty footprint. Call Release when done with it.
@@ -88,7 +97,7 @@ func New(p *probe.Prober, rules Rules, claims *Claims) *Footprint {
 	root := &node{path: "/"}
 	root.parent = root
 	root.before, _ = p.Look("/")
-	return &Footprint{prober: p, rules: rules, claims: claims, root: root}
+	return &Footprint{prober: p, rules: rules, claims: claims, root: root, madeUp: map[string]entry.Input{}}
 }
 
 // Refuse makes the command uncacheable. The first cause stands.
@@ -149,9 +158,28 @@ type end struct {
 	synthetic string // or a path that the kernel makes up
 }
 
+// cross notes a step between a directory of rules.Names and the one above it. In
+// another checkout it would lead elsewhere.
+func (f *Footprint) cross(n *node, crosses bool) {
+	if names := f.rules.Names; crosses && (n.path == names.Root || n.path == names.Build) {
+		f.escape = n.path
+	}
+}
+
+// same reports whether two looks at a regular file have found the same one.
+func (f *Footprint) same(n *node, a, b observe.Info) bool {
+	return probe.Same(a, b) || a.Size == b.Size && a.Mtime == b.Mtime && a.Mode == b.Mode && f.isLibrary(n)
+}
+
+func (f *Footprint) isLibrary(n *node) bool {
+	ext := path.Ext(n.path)
+	return (slices.Contains(f.rules.Libraries, ext) || ext == ".so") && f.rules.Names.Holds(n.path)
+}
+
 // walk resolves a path as the kernel would, and so makes every step an input.
 func (f *Footprint) walk(path string, follow bool) end {
 	n := f.root
+	direct := true // the way from / to n is spelt out
 	for links := 0; path != ""; {
 		name, rest, more := strings.Cut(path, "/")
 		path = rest
@@ -159,12 +187,14 @@ func (f *Footprint) walk(path string, follow bool) end {
 		case name == "" || name == ".":
 			continue
 		case name == "..":
-			n = n.parent
+			f.cross(n, true)
+			n, direct = n.parent, false
 			continue
 		case isSynthetic(n.path, name, rest):
 			return end{synthetic: "/" + name + "/" + rest}
 		}
 		next := f.child(n, name)
+		f.cross(next, !direct && !f.rules.Names.Holds(n.path))
 		if next.scratch {
 			return end{}
 		}
@@ -180,7 +210,7 @@ func (f *Footprint) walk(path string, follow bool) end {
 			if path = info.Target; more {
 				path += "/" + rest
 			}
-			if strings.HasPrefix(path, "/") {
+			if direct = strings.HasPrefix(path, "/"); direct {
 				n = f.root
 			}
 		case last:

@@ -10,7 +10,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/cache/toolchain"
 	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/proccache/entry"
+	"github.com/vrift/vrift/internal/proccache/probe"
 	"github.com/vrift/vrift/internal/runlog"
 )
 
@@ -43,13 +46,14 @@ func (f *Footprint) synthetic(a observe.Access, name string) {
 		a.Op == observe.Statfs || a.Op == observe.Xattr
 	dir, base := path.Split(name)
 	fd, _ := strconv.Atoi(base)
-	own := (dir == "/dev/fd/" || dir == "/proc/self/fd/") && fd > 0 && !f.rules.Known && !slices.Contains(f.rules.Inherited, fd)
+	own := (dir == "/dev/fd/" || dir == "/proc/self/fd/") && fd > 0 && !f.rules.KeepsToItsStreams && !slices.Contains(f.rules.Inherited, fd)
 	switch {
 	case looks && !leadsOut(name):
+		f.lookedFor(name)
 	case name == "/proc/cpuinfo":
 		f.cpu = true
-	case name == "/dev/urandom" && f.rules.Known: // for the names of temporaries
-	case name == "/dev/tty" && f.rules.Known: // for its width
+	case name == "/dev/urandom" && f.rules.CleansUp: // for the names of temporaries
+	case name == "/dev/tty" && f.rules.KeepsToItsStreams: // for its width
 		f.tty = true
 	case name == "/dev/tty" && a.Flags&unix.O_NONBLOCK != 0: // bash tests for a terminal
 	case own: // as in a shell's process substitution
@@ -57,6 +61,17 @@ func (f *Footprint) synthetic(a observe.Access, name string) {
 	default:
 		f.refuse(runlog.Because(runlog.SpecialFile, "used %s", name))
 	}
+}
+
+// lookedFor makes it an input whether a path that the kernel makes up exists. Those
+// that describe the caller itself always do.
+func (f *Footprint) lookedFor(name string) {
+	if _, known := f.madeUp[name]; known || harmless().MatchString(name) ||
+		toolchain.HasPrefix(name+"/", "/proc/self/", "/dev/fd/", "/dev/std", "/dev/pts/") {
+		return
+	}
+	info, err := f.prober.Look(name)
+	f.madeUp[name] = entry.Input{Path: name, Answer: probe.Describe(info, probe.Errno(err), 0)}
 }
 
 // leadsOut reports whether a path passes through one of /proc's links to

@@ -1,13 +1,17 @@
 package probe
 
 import (
+	"encoding/binary"
 	"errors"
+	"fmt"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
 // ErrChanged reports that a file changed while it was being looked at.
@@ -52,21 +56,53 @@ func Settle(info observe.Info) bool {
 	return true
 }
 
-// Digest returns the content of the regular file that info describes.
+// Digest returns what stands for the content of the regular file that info describes.
+// Within the Prober's names, a binary file counts as its stored twin. Text that holds
+// a true path counts together with that path, since it may lead to other files.
 func (p *Prober) Digest(info observe.Info) (cas.Digest, error) {
 	if !info.Digest.IsZero() {
 		return info.Digest, nil
+	} else if !p.names.Holds(info.Path) {
+		return p.recall(info, 0, cas.Sum)
 	}
+	return p.recall(info, p.salt, func(data []byte) cas.Digest {
+		text := portable.IsText(data)
+		if !text && p.twins {
+			p.names.Restore(data)
+		}
+		d := cas.Sum(data)
+		if text && p.names.FoundIn(data) {
+			d = cas.Sum(fmt.Append(slices.Clone(d[:]), p.names))
+		}
+		return d
+	})
+}
+
+// saltOf sets apart what is remembered of one file for different purposes.
+func saltOf(purpose string) uint64 {
+	sum := cas.Sum([]byte(purpose))
+	return binary.LittleEndian.Uint64(sum[:])
+}
+
+func salted(info observe.Info, salt uint64) identity {
 	id := identityOf(info)
+	id.dev ^= salt
+	return id
+}
+
+// recall returns what compute makes of a file's content, from memory if it can.
+func (p *Prober) recall(info observe.Info, salt uint64, compute func(data []byte) cas.Digest) (cas.Digest, error) {
+	id := salted(info, salt)
 	p.mu.Lock()
-	d, complete := p.known[id]
+	d := p.known[id]
+	_, complete := p.known[salted(info, finishedSalt)]
 	p.mu.Unlock()
 	if !d.IsZero() {
 		return d, nil
 	}
 	if time.Since(time.Unix(0, info.Ctime)).Abs() < trustAge {
 		trusted := complete && unsettled(info) <= 0
-		d, err := p.hash(info)
+		d, err := p.read(info, compute)
 		if err == nil && trusted {
 			p.remember(id, d)
 		}
@@ -77,8 +113,8 @@ func (p *Prober) Digest(info observe.Info) (cas.Digest, error) {
 		return d, nil
 	}
 	// A compiler's libraries take a tenth of a second, and every job wants them.
-	shared, err, _ := p.hashing.Do(info.Path+time.Unix(0, info.Ctime).String(), func() (any, error) {
-		d, err := p.hash(info)
+	shared, err, _ := p.hashing.Do(fmt.Sprint(id), func() (any, error) {
+		d, err := p.read(info, compute)
 		if err == nil {
 			p.remember(id, d)
 			if !info.Virtual {
@@ -99,14 +135,17 @@ func (p *Prober) Anticipate(info observe.Info) {
 	}
 }
 
-func (p *Prober) hash(info observe.Info) (cas.Digest, error) {
+func (p *Prober) read(info observe.Info, compute func(data []byte) cas.Digest) (d cas.Digest, err error) {
 	f, err := p.View.Open(info.Path)
 	if err != nil {
-		return cas.Digest{}, err
+		return d, err
 	}
 	defer f.Close()
-	d, _, err := cas.SumFile(f)
-	if err == nil && !p.Still(info) {
+	err = portable.With(f, func(data []byte) error {
+		d = compute(data)
+		return nil
+	})
+	if errors.Is(err, portable.ErrTruncated) || err == nil && !p.Still(info) {
 		err = ErrChanged
 	}
 	return d, err
@@ -118,32 +157,29 @@ func (p *Prober) Still(info observe.Info) bool {
 	return err == nil && Same(info, now)
 }
 
-// Stage adds a finished output to batch, and spares its readers in this run
-// from hashing it again.
-func (p *Prober) Stage(batch *cas.Batch, info observe.Info) (cas.Digest, error) {
-	f, err := p.View.Open(info.Path)
-	if err != nil {
-		return cas.Digest{}, err
+// Wrote notes the stored twin of a binary output, and whether delivery has changed the
+// file. That spares its readers in this run from hashing it again.
+func (p *Prober) Wrote(info observe.Info, twin cas.Digest, delivered bool) {
+	if p.Finished(info); unsettled(info) > 0 {
+		return
 	}
-	defer f.Close()
-	settled := unsettled(info) <= 0
-	d, size, err := batch.AddNewFile(f)
-	switch {
-	case err != nil:
-		return d, err
-	case size != info.Size || !p.Still(info):
-		return d, ErrChanged
-	case settled:
-		p.remember(identityOf(info), d)
-	default:
-		p.Finished(info)
+	if !p.names.Holds(info.Path) {
+		if !delivered {
+			p.remember(salted(info, 0), twin)
+		}
+		return
 	}
-	return d, nil
+	p.remember(salted(info, p.salt), twin)
+	if delivered {
+		p.remember(salted(info, saltOf(p.deliveredQuestion())), yes)
+	}
 }
+
+const finishedSalt = 1 << 63
 
 // Finished notes that nothing is writing to a new file any more, so that its
 // digest may be remembered for this run as soon as the clock has ticked.
-func (p *Prober) Finished(info observe.Info) { p.remember(identityOf(info), cas.Digest{}) }
+func (p *Prober) Finished(info observe.Info) { p.remember(salted(info, finishedSalt), yes) }
 
 func (p *Prober) remember(id identity, d cas.Digest) {
 	p.mu.Lock()

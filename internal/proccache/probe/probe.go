@@ -4,6 +4,7 @@ package probe
 
 import (
 	"errors"
+	"fmt"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -15,11 +16,20 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/observe"
 	"github.com/vrift/vrift/internal/proccache/entry"
+	"github.com/vrift/vrift/internal/vfs/portable"
 	"github.com/vrift/vrift/internal/wire"
 )
 
 // Prober looks at the files of one run. It is safe for concurrent use.
 type Prober struct {
+	*memory
+	names portable.Names
+	twins bool   // whether a delivered file counts as its stored twin
+	salt  uint64 // of the digests that depend on those two
+}
+
+// memory is what the Probers of a run share.
+type memory struct {
 	View observe.View
 	root string
 	memo memo
@@ -27,18 +37,24 @@ type Prober struct {
 	hashing      singleflight.Group
 	anticipating sync.WaitGroup
 	mu           sync.Mutex
-	known        map[identity]cas.Digest // zero for a finished file that is not hashed yet
+	known        map[identity]cas.Digest
 }
 
 // New returns a Prober for the workspace at root, which remembers digests in
 // the directory dir.
 func New(view observe.View, root, dir string) *Prober {
-	return &Prober{
+	return &Prober{memory: &memory{
 		View:  view,
 		root:  strings.TrimSuffix(root, "/"),
 		memo:  openMemo(filepath.Join(dir, "digests")),
 		known: map[identity]cas.Digest{},
-	}
+	}}
+}
+
+// In returns the Prober for a command whose paths have fixed names. With twins, it
+// reads the stored twins of delivered files.
+func (p *Prober) In(names portable.Names, twins bool) *Prober {
+	return &Prober{p.memory, names, twins, saltOf(fmt.Sprintln(names.Root, twins, names.Build))}
 }
 
 // Close releases the Prober's file.

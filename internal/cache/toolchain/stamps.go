@@ -1,25 +1,9 @@
-package footprint
+package toolchain
 
 import (
 	"bytes"
 	"strconv"
-
-	"github.com/vrift/vrift/internal/proccache/entry"
 )
-
-func (f *Footprint) stamped(o entry.Output) bool {
-	if !o.IsFile() {
-		return false
-	}
-	file, err := f.prober.View.Open(o.Path)
-	if err != nil {
-		return true
-	}
-	defer file.Close()
-	head := make([]byte, 512)
-	n, _ := file.ReadAt(head, 0)
-	return Stamped(head[:n])
-}
 
 // Stamped reports whether data starts like a format that records the
 // modification times of the files it was made from.

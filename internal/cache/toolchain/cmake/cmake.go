@@ -1,0 +1,32 @@
+// Package cmake describes the commands with which CMake probes a system.
+package cmake
+
+import (
+	"strings"
+
+	"github.com/vrift/vrift/internal/cache/toolchain"
+)
+
+// Toolchain holds no compiler: CMake's probes run those of other toolchains.
+var Toolchain = &toolchain.Toolchain{
+	Tools:       []*toolchain.Tool{python},
+	RandomNames: randomNames,
+}
+
+// randomNames knows the directory and the target under which CMake builds a
+// probe. CMake does not look for them in the probe's binaries.
+func randomNames(c toolchain.Call) (names []string) {
+	const dirPrefix, dirRandom = "TryCompile-", 6
+	const targetPrefix, targetRandom = "cmTC_", 5
+	if _, random, ok := strings.Cut(c.Dir, "/CMakeFiles/CMakeScratch/"+dirPrefix); ok && len(random) == dirRandom {
+		names = append(names, dirPrefix+random)
+	} else if !strings.HasSuffix(c.Dir, "/CMakeFiles/CMakeTmp") {
+		return nil
+	}
+	for _, arg := range c.Args {
+		if _, rest, ok := strings.Cut(arg, targetPrefix); ok && len(rest) >= targetRandom {
+			return append(names, targetPrefix+rest[:targetRandom])
+		}
+	}
+	return nil
+}

@@ -1,0 +1,12 @@
+// Package runtimes describes the habits of language runtimes, whose programs
+// are cached only on request.
+package runtimes
+
+import "github.com/vrift/vrift/internal/cache/toolchain"
+
+// Toolchain has no tools of its own.
+var Toolchain = &toolchain.Toolchain{
+	Libraries: []string{"libc.so", "ld-linux"},
+	Seeders:   []string{"perl"},
+	Scratch:   []string{"/tmp/hsperfdata_"}, // the counters of every Java machine
+}
