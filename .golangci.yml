@@ -20,45 +20,55 @@ linters:
         - name: indent-error-flow
         - name: receiver-naming
         - name: unreachable-code
-    # Imports point one way: commands, then features, then stores.
+    # Each folder of internal/ imports only those before it: base, store, vfs, cache, project, run, admin.
     depguard:
       rules:
-        stores:
-          list-mode: lax
-          files:
-            - "**/cas/*.go"
-            - "**/manifest/*.go"
-            - "**/catalog/*.go"
-            - "**/internal/{crew,durable,errcode,fault,filelock,holds,home,hotcache,mapped,memofile,pins,private,progress,rawfile,release,reserve,tracee,tree,trust,usage,volume,wire}/*.go"
-          allow:
-            - github.com/vrift/vrift/cas
-            - github.com/vrift/vrift/catalog
-            - github.com/vrift/vrift/manifest
-            - github.com/vrift/vrift/internal/crew
-            - github.com/vrift/vrift/internal/durable
-            - github.com/vrift/vrift/internal/filelock
-            - github.com/vrift/vrift/internal/errcode
-            - github.com/vrift/vrift/internal/fault
-            - github.com/vrift/vrift/internal/holds
-            - github.com/vrift/vrift/internal/hotcache
-            - github.com/vrift/vrift/internal/mapped
-            - github.com/vrift/vrift/internal/memofile
-            - github.com/vrift/vrift/internal/pins
-            - github.com/vrift/vrift/internal/reserve
-            - github.com/vrift/vrift/internal/usage
-            - github.com/vrift/vrift/internal/progress
-            - github.com/vrift/vrift/internal/rawfile
-            - github.com/vrift/vrift/internal/release
-            - github.com/vrift/vrift/internal/tracee
-            - github.com/vrift/vrift/internal/tree
-            - github.com/vrift/vrift/internal/trust
-            - github.com/vrift/vrift/internal/private
-            - github.com/vrift/vrift/internal/gitrepo
-            - github.com/vrift/vrift/internal/volume
-            - github.com/vrift/vrift/internal/wire
+        base:
+          files: ["**/internal/base/**"]
           deny:
-            - pkg: github.com/vrift/vrift
-              desc: a store imports only other stores
+            - pkg: github.com/vrift/vrift/internal/store/
+            - pkg: github.com/vrift/vrift/internal/vfs/
+            - pkg: github.com/vrift/vrift/internal/cache
+            - pkg: github.com/vrift/vrift/internal/project/
+            - pkg: github.com/vrift/vrift/internal/run
+            - pkg: github.com/vrift/vrift/internal/admin/
+            - pkg: github.com/vrift/vrift/cas
+            - pkg: github.com/vrift/vrift/manifest
+            - pkg: github.com/vrift/vrift/catalog
+            - pkg: github.com/vrift/vrift/workspace
+        store:
+          files: ["**/internal/store/**", "**/cas/*.go", "**/manifest/*.go", "**/catalog/*.go"]
+          deny:
+            - pkg: github.com/vrift/vrift/internal/vfs/
+            - pkg: github.com/vrift/vrift/internal/cache
+            - pkg: github.com/vrift/vrift/internal/project/
+            - pkg: github.com/vrift/vrift/internal/run
+            - pkg: github.com/vrift/vrift/internal/admin/
+            - pkg: github.com/vrift/vrift/workspace
+        vfs:
+          files: ["**/internal/vfs/**"]
+          deny:
+            - pkg: github.com/vrift/vrift/internal/cache
+            - pkg: github.com/vrift/vrift/internal/project/
+            - pkg: github.com/vrift/vrift/internal/run
+            - pkg: github.com/vrift/vrift/internal/admin/
+            - pkg: github.com/vrift/vrift/workspace
+        cache:
+          files: ["**/internal/cache/**"]
+          deny:
+            - pkg: github.com/vrift/vrift/internal/project/
+            - pkg: github.com/vrift/vrift/internal/run
+            - pkg: github.com/vrift/vrift/internal/admin/
+            - pkg: github.com/vrift/vrift/workspace
+        project:
+          files: ["**/internal/project/**", "**/workspace/*.go"]
+          deny:
+            - pkg: github.com/vrift/vrift/internal/run
+            - pkg: github.com/vrift/vrift/internal/admin/
+        run:
+          files: ["**/internal/run/**"]
+          deny:
+            - pkg: github.com/vrift/vrift/internal/admin/
         features:
           files: ["!**/cmd/vrift/*.go"]
           deny:

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/vrift/vrift/internal/tree"
+	"github.com/vrift/vrift/internal/store/tree"
 )
 
 // bench is one suite's workbench. Commands that it runs find the built vrift

@@ -12,9 +12,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/home"
-	"github.com/vrift/vrift/internal/tree"
-	"github.com/vrift/vrift/internal/volume"
+	"github.com/vrift/vrift/internal/store/home"
+	"github.com/vrift/vrift/internal/store/tree"
+	"github.com/vrift/vrift/internal/vfs/state"
 )
 
 func init() { registerOptional("gc", measureCollection) }
@@ -40,8 +40,8 @@ func measureCollection(b *bench) {
 	}
 	top := must(tree.Write(batch, tree.Entry{Mode: unix.S_IFDIR | 0o755}, dirs))
 	check(batch.Commit())
-	v := must(volume.Open(dir, store))
-	check(v.Graft(volume.Virtual, "pinned", top))
+	v := must(state.Open(dir, store))
+	check(v.Graft(state.Virtual, "pinned", top))
 	check(v.Close())
 	batch.Discard()
 	store.Release()

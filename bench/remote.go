@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/vrift/vrift/internal/remote/remotetest"
+	"github.com/vrift/vrift/internal/cache/remote/remotetest"
 )
 
 func init() { register("remote", compareRemotes) }

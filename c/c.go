@@ -17,7 +17,7 @@ import "C"
 import (
 	"embed"
 
-	_ "github.com/vrift/vrift/internal/resolve" // the resolver's C code
+	_ "github.com/vrift/vrift/internal/vfs/resolve" // the resolver's C code
 )
 
 // Table is calls.def. Embedding it makes Go's build cache notice a change.

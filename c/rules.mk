@@ -2,7 +2,7 @@
 PARTS += bin/libvrift.so bin/vrift-exec
 
 C_WARNINGS := -Wall -Wextra -Werror
-SHARED_HEADERS := $(wildcard internal/hotcache/*.h internal/resolve/*.h)
+SHARED_HEADERS := $(wildcard internal/vfs/hotcache/*.h internal/vfs/resolve/*.h)
 # Most processes call few of the shim's imports, so those are bound on first use.
 SHIM_LDFLAGS = -Wl,-T,$(CURDIR)/shim/shim.ld,--version-script,$(CURDIR)/.tools/exports.map,--gc-sections,-z,lazy,-z,noseparate-code
 

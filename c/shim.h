@@ -7,8 +7,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "../internal/resolve/protocol.h"
-#include "../internal/resolve/sys.h"
+#include "../internal/vfs/resolve/protocol.h"
+#include "../internal/vfs/resolve/sys.h"
 
 // Declares the interposer of `name`. Its C name differs, so that libc's
 // declarations, with their assumptions about arguments, do not apply to it.

@@ -16,10 +16,10 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/durable"
-	"github.com/vrift/vrift/internal/fault"
-	"github.com/vrift/vrift/internal/rawfile"
-	"github.com/vrift/vrift/internal/usage"
+	"github.com/vrift/vrift/internal/base/atomicfile"
+	"github.com/vrift/vrift/internal/base/fault"
+	"github.com/vrift/vrift/internal/base/fileio"
+	"github.com/vrift/vrift/internal/store/usage"
 )
 
 // syncEachLimit is the largest number of files that are flushed one by one.
@@ -57,7 +57,7 @@ func (b *Batch) Add(data []byte) (Digest, error) {
 	if b.known(d, int64(len(data))) {
 		return d, nil
 	}
-	temp, err := b.store.writeTemp(func(w rawfile.File) error {
+	temp, err := b.store.writeTemp(func(w fileio.File) error {
 		_, err := w.Write(data)
 		return err
 	})
@@ -87,7 +87,7 @@ func (b *Batch) AddFile(f io.ReaderAt) (Digest, int64, error) {
 // reads f once and not twice, but copies it in vain if the store does.
 func (b *Batch) AddNewFile(f io.ReaderAt) (d Digest, size int64, err error) {
 	b.hold()
-	temp, err := b.store.writeTemp(func(w rawfile.File) (err error) {
+	temp, err := b.store.writeTemp(func(w fileio.File) (err error) {
 		if file, ok := f.(*os.File); ok && isLarge(file) {
 			d, size, err = copyAndSumLarge(w, file)
 		} else {
@@ -257,13 +257,13 @@ func removeTemps(temps map[Digest]string) {
 
 func (s *Store) flush(paths []string) error {
 	if len(paths) > syncEachLimit {
-		return durable.SyncFileSystem(s.root)
+		return atomicfile.SyncFileSystem(s.root)
 	}
 	// Flushes that wait together share one commit of the file system's journal.
 	var g errgroup.Group
 	g.SetLimit(16)
 	for _, path := range paths {
-		g.Go(func() error { return durable.Sync(path) })
+		g.Go(func() error { return atomicfile.Sync(path) })
 	}
 	return g.Wait()
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/zeebo/blake3"
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/rawfile"
+	"github.com/vrift/vrift/internal/base/fileio"
 )
 
 // copyStep is how far the copy of a large file runs ahead of its hash at first.
@@ -21,7 +21,7 @@ func isLarge(f *os.File) bool {
 
 // copyAndSumLarge has the kernel copy src, which shares blocks on some file
 // systems, while another processor hashes what has arrived in dst.
-func copyAndSumLarge(dst rawfile.File, src *os.File) (Digest, int64, error) {
+func copyAndSumLarge(dst fileio.File, src *os.File) (Digest, int64, error) {
 	var copied int64
 	step := func() (int, error) {
 		for {
@@ -54,7 +54,7 @@ func copyAndSumLarge(dst rawfile.File, src *os.File) (Digest, int64, error) {
 // sumMapped hashes a growing file in place, up to the sizes that arrive. Reading
 // it would take half as long again. It fails where the file cannot be mapped, or
 // its pages cannot be read.
-func sumMapped(f rawfile.File, arrived <-chan int64) (d Digest, ok bool) {
+func sumMapped(f fileio.File, arrived <-chan int64) (d Digest, ok bool) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() { _ = recover() }() // a fault leaves ok false
 	hasher := blake3.New()
@@ -69,7 +69,7 @@ func sumMapped(f rawfile.File, arrived <-chan int64) (d Digest, ok bool) {
 	return d, true
 }
 
-func hashRange(hasher *blake3.Hasher, f rawfile.File, from, to int64) error {
+func hashRange(hasher *blake3.Hasher, f fileio.File, from, to int64) error {
 	start := from - from%int64(os.Getpagesize())
 	memory, err := unix.Mmap(int(f), start, int(to-start), unix.PROT_READ, unix.MAP_PRIVATE|unix.MAP_POPULATE)
 	if err != nil {

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/rawfile"
+	"github.com/vrift/vrift/internal/base/fileio"
 )
 
 func TestSumMapped(t *testing.T) {
@@ -26,7 +26,7 @@ func TestSumMapped(t *testing.T) {
 		{"a file that was cut short", unix.O_RDONLY, []int64{65536, copyStep}, false},
 		{"a file that cannot be mapped", unix.O_WRONLY, []int64{300_001}, false},
 	} {
-		f, err := rawfile.Open(unix.AT_FDCWD, path, c.flags, 0)
+		f, err := fileio.Open(unix.AT_FDCWD, path, c.flags, 0)
 		must(t, err)
 		arrived := make(chan int64, len(c.sizes))
 		for _, size := range c.sizes {

@@ -1,6 +1,6 @@
 package cas
 
-import "github.com/vrift/vrift/internal/holds"
+import "github.com/vrift/vrift/internal/store/inflight"
 
 // Release ends the hold that Open began. A process that lives long calls it at
 // once, or nothing that it ever touched could be collected. Objects then stay
@@ -17,18 +17,18 @@ func (s *Store) Hold() (release func()) {
 
 // Keep is Has for a caller that goes on to refer to the object: it also holds it.
 func (s *Store) Keep(d Digest, size int64) bool {
-	return s.held.Add(holds.Ref{Digest: d}) == nil && s.Has(d, size)
+	return s.held.Add(inflight.Ref{Digest: d}) == nil && s.Has(d, size)
 }
 
 // Retain holds some objects, and some directory objects with all that is below
 // them. It does not check that they exist.
 func (s *Store) Retain(objects, trees []Digest) error {
-	refs := make([]holds.Ref, 0, len(objects)+len(trees))
+	refs := make([]inflight.Ref, 0, len(objects)+len(trees))
 	for _, d := range objects {
-		refs = append(refs, holds.Ref{Digest: d})
+		refs = append(refs, inflight.Ref{Digest: d})
 	}
 	for _, d := range trees {
-		refs = append(refs, holds.Ref{Digest: d, Tree: true})
+		refs = append(refs, inflight.Ref{Digest: d, Tree: true})
 	}
 	return s.held.Add(refs...)
 }

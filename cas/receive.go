@@ -7,7 +7,7 @@ import (
 
 	"github.com/zeebo/blake3"
 
-	"github.com/vrift/vrift/internal/rawfile"
+	"github.com/vrift/vrift/internal/base/fileio"
 )
 
 // ErrMismatch marks received bytes that are not the object that was expected.
@@ -17,7 +17,7 @@ var ErrMismatch = errors.New("the content does not match its BLAKE3 digest")
 // Commit then replaces any object of that name, even one that looks intact.
 func (b *Batch) Receive(d Digest, fill func(io.Writer) error) error {
 	b.hold()
-	temp, err := b.store.writeTemp(func(w rawfile.File) error {
+	temp, err := b.store.writeTemp(func(w fileio.File) error {
 		hasher := blake3.New()
 		if err := fill(io.MultiWriter(hasher, w)); err != nil {
 			return err

@@ -33,11 +33,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/durable"
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/holds"
-	"github.com/vrift/vrift/internal/rawfile"
-	"github.com/vrift/vrift/internal/usage"
+	"github.com/vrift/vrift/internal/base/atomicfile"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/base/fileio"
+	"github.com/vrift/vrift/internal/store/inflight"
+	"github.com/vrift/vrift/internal/store/usage"
 )
 
 const (
@@ -58,14 +58,14 @@ var ErrDamaged = errors.New("missing or damaged")
 // Store is an open content-addressed store. It is safe for concurrent use.
 type Store struct {
 	root    string
-	held    *holds.Log
+	held    *inflight.Log
 	release func()
 }
 
 // Open opens the store at root, and creates it if there is none. It begins a
 // Hold that lasts until Release, or until the process ends.
 func Open(root string) (*Store, error) {
-	s := &Store{root: root, held: holds.NewLog(root)}
+	s := &Store{root: root, held: inflight.NewLog(root)}
 	s.release = sync.OnceFunc(s.Hold())
 	marker := filepath.Join(root, "VERSION")
 	text, err := os.ReadFile(marker)
@@ -74,7 +74,7 @@ func Open(root string) (*Store, error) {
 			return nil, err
 		}
 		usage.Reset(root, usage.Estimate{Collected: time.Now()})
-		return s, durable.WriteFile(marker, fmt.Appendln(nil, formatVersion), 0o600)
+		return s, atomicfile.WriteFile(marker, fmt.Appendln(nil, formatVersion), 0o600)
 	}
 	if err != nil {
 		return nil, err
@@ -139,7 +139,7 @@ func (s *Store) Open(d Digest, size int64) (*os.File, error) {
 // CopyTo writes the object d to w, and checks on the way that it matches its
 // name. After an error, what w received is worthless.
 func (s *Store) CopyTo(w io.Writer, d Digest) error {
-	f, err := rawfile.Open(unix.AT_FDCWD, s.Path(d), unix.O_RDONLY, 0)
+	f, err := fileio.Open(unix.AT_FDCWD, s.Path(d), unix.O_RDONLY, 0)
 	if errors.Is(err, fs.ErrNotExist) {
 		return s.damaged(d)
 	}

@@ -17,7 +17,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/base/errcode"
 )
 
 func must(t *testing.T, err error) {

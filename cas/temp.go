@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/fault"
-	"github.com/vrift/vrift/internal/rawfile"
+	"github.com/vrift/vrift/internal/base/fault"
+	"github.com/vrift/vrift/internal/base/fileio"
 )
 
 // tempShards spreads writers over several directories, since the kernel lets
@@ -19,7 +19,7 @@ import (
 const tempShards = 16
 
 // writeTemp returns the path of a new, sealed temporary file that fill wrote.
-func (s *Store) writeTemp(fill func(rawfile.File) error) (string, error) {
+func (s *Store) writeTemp(fill func(fileio.File) error) (string, error) {
 	owner, err := s.held.Name()
 	if err != nil {
 		return "", err
@@ -30,9 +30,9 @@ func (s *Store) writeTemp(fill func(rawfile.File) error) (string, error) {
 	defer syscall.ForkLock.RUnlock()
 	dir := fmt.Sprintf("%s/%x", s.tempDir(), rand.N(tempShards))
 	path := fmt.Sprintf("%s/%s%016x", dir, owner, rand.Uint64())
-	var f rawfile.File
+	var f fileio.File
 	err = inDir(dir, func() (err error) {
-		f, err = rawfile.Open(unix.AT_FDCWD, path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, ObjectMode)
+		f, err = fileio.Open(unix.AT_FDCWD, path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, ObjectMode)
 		return err
 	})
 	if err == nil {

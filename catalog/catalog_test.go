@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/vrift/vrift/catalog"
-	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/base/errcode"
 )
 
 type failer interface {

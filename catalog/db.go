@@ -23,8 +23,8 @@ import (
 
 	_ "modernc.org/sqlite" // the driver
 
-	"github.com/vrift/vrift/internal/durable"
-	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/base/atomicfile"
+	"github.com/vrift/vrift/internal/base/errcode"
 )
 
 const formatVersion = 1
@@ -121,19 +121,19 @@ func create(path string) error {
 		PRAGMA user_version = %[6]d; COMMIT; PRAGMA journal_mode = WAL`,
 		historySchema, strings.ReplaceAll(stateSchema, "{db}", "main"),
 		Root, time.Now().UTC().Format(timeLayout), Main, formatVersion))
-	if err = errors.Join(err, db.Close(), durable.Sync(f.Name())); err != nil {
+	if err = errors.Join(err, db.Close(), atomicfile.Sync(f.Name())); err != nil {
 		return err
 	}
 	if err := os.Link(f.Name(), path); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	return durable.Sync(dir)
+	return atomicfile.Sync(dir)
 }
 
 // Sync makes all commits so far survive a loss of power. Without it they
 // survive the death of any process, and a loss of power may undo the newest.
 func (db *DB) Sync() error {
-	err := durable.Sync(db.path + "-wal")
+	err := atomicfile.Sync(db.path + "-wal")
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil // SQLite removes the log only after flushing its content
 	}

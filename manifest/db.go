@@ -8,9 +8,9 @@ import (
 	"github.com/bmatsuo/lmdb-go/lmdb"
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/filelock"
-	"github.com/vrift/vrift/internal/wire"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/base/filelock"
+	"github.com/vrift/vrift/internal/base/wire"
 )
 
 // The keys of the LMDB file, with ids as big-endian 32-bit integers:

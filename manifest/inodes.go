@@ -6,7 +6,7 @@ import (
 
 	"github.com/bmatsuo/lmdb-go/lmdb"
 
-	"github.com/vrift/vrift/internal/wire"
+	"github.com/vrift/vrift/internal/base/wire"
 )
 
 // Inodes visits every inode as it is after the journal's changes, without

@@ -10,10 +10,10 @@ import (
 	"math"
 	"os"
 
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/fault"
-	"github.com/vrift/vrift/internal/reserve"
-	"github.com/vrift/vrift/internal/wire"
+	"github.com/vrift/vrift/internal/base/diskreserve"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/base/fault"
+	"github.com/vrift/vrift/internal/base/wire"
 )
 
 // The journal's layout, with fixed-size integers in little-endian order:
@@ -34,7 +34,7 @@ const (
 type Journal struct {
 	File *os.File
 	// Reserve, if set, is spent when the disk is full.
-	Reserve reserve.File
+	Reserve diskreserve.File
 }
 
 // Append writes c at the end of a journal of the given size, and returns the

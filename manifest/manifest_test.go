@@ -12,7 +12,7 @@ import (
 	"github.com/bmatsuo/lmdb-go/lmdb"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/base/errcode"
 )
 
 func sample(number uint64) Change {

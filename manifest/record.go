@@ -18,7 +18,7 @@ import (
 	"encoding/binary"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/wire"
+	"github.com/vrift/vrift/internal/base/wire"
 )
 
 const formatVersion = 1

@@ -13,11 +13,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/proccache/entry"
-	"github.com/vrift/vrift/internal/remote"
-	"github.com/vrift/vrift/internal/remote/depot"
-	"github.com/vrift/vrift/internal/remote/transport"
-	"github.com/vrift/vrift/internal/tree"
+	"github.com/vrift/vrift/internal/cache/entry"
+	"github.com/vrift/vrift/internal/cache/remote"
+	"github.com/vrift/vrift/internal/cache/remote/remotecache"
+	"github.com/vrift/vrift/internal/cache/remote/transport"
+	"github.com/vrift/vrift/internal/store/tree"
 )
 
 // Commands that put what no vrift would write on the script's own nginx:
@@ -29,12 +29,12 @@ func init() {
 	commands["forge-commit"] = forgeCommit
 }
 
-func openDepot(ts *testscript.TestScript) (*depot.Depot, *cas.Store) {
+func openDepot(ts *testscript.TestScript) (*remotecache.Depot, *cas.Store) {
 	store, err := cas.Open(ts.Getenv("VRIFT_HOME") + "/cas")
 	ts.Check(err)
 	server, err := transport.Open(remote.Settings{URL: ts.Getenv("VRIFT_TEST_SERVER") + "/open", Timeout: time.Minute})
 	ts.Check(err)
-	d, err := depot.New(server, store)
+	d, err := remotecache.New(server, store)
 	ts.Check(err)
 	return d, store
 }

@@ -13,7 +13,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/txtar"
 
-	"github.com/vrift/vrift/internal/runlog"
+	"github.com/vrift/vrift/internal/cache/runlog"
 	"github.com/vrift/vrift/tests/internal/sandbox"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/vrift/vrift/internal/remote/remotetest"
+	"github.com/vrift/vrift/internal/cache/remote/remotetest"
 )
 
 // The commands of the scripts about remotes:

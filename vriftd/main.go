@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"os"
 
-	_ "github.com/vrift/vrift/internal/addrspace" // for `ulimit -v`
+	_ "github.com/vrift/vrift/internal/base/addrspace" // for `ulimit -v`
 )
 
 // modes maps the first argument to a function that takes the remaining ones

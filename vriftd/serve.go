@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/daemon"
-	"github.com/vrift/vrift/internal/inside"
+	"github.com/vrift/vrift/internal/vfs/daemon"
+	"github.com/vrift/vrift/internal/vfs/runclient"
 )
 
 func init() { modes["serve"] = serve }
@@ -20,7 +20,7 @@ func serve(args []string) int {
 		log.Print("usage: vriftd serve HOME")
 		return 2
 	}
-	inside.Leave()
+	runclient.Leave()
 	unix.Umask(0o077)
 	yieldToBuilds()
 	ctx, stop := signal.NotifyContext(context.Background(), unix.SIGTERM, unix.SIGINT, unix.SIGHUP)

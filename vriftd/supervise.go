@@ -1,5 +1,5 @@
 package main
 
-import "github.com/vrift/vrift/internal/supervisor"
+import "github.com/vrift/vrift/internal/run/supervisor"
 
 func init() { modes["supervise"] = func([]string) int { return supervisor.Main() } }

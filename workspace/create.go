@@ -5,14 +5,14 @@ import (
 	"io"
 	"path/filepath"
 
-	"github.com/vrift/vrift/internal/config"
-	"github.com/vrift/vrift/internal/fork"
-	"github.com/vrift/vrift/internal/gitrepo"
-	"github.com/vrift/vrift/internal/inside"
-	"github.com/vrift/vrift/internal/pins"
-	"github.com/vrift/vrift/internal/progress"
-	"github.com/vrift/vrift/internal/registry"
-	"github.com/vrift/vrift/internal/relocate"
+	"github.com/vrift/vrift/internal/base/config"
+	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/project/fork"
+	"github.com/vrift/vrift/internal/project/gitrepo"
+	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/project/relocate"
+	"github.com/vrift/vrift/internal/store/gcroots"
+	"github.com/vrift/vrift/internal/vfs/runclient"
 )
 
 // CreateOptions are the arguments of Create.
@@ -43,7 +43,7 @@ type Fork struct {
 // and its build outputs, and runs the postcreate hooks. If a hook fails, the
 // fork stays, and is returned along with an error of the code "hook_failed".
 func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
-	defer inside.Leave()()
+	defer runclient.Leave()()
 	parent, err := m.resolve(o.From)
 	if err != nil {
 		return Fork{}, err
@@ -93,14 +93,14 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 	if err != nil {
 		return Fork{}, err
 	}
-	_ = pins.Seen(store, staged.Path) // or else its first use does it
+	_ = gcroots.Seen(store, staged.Path) // or else its first use does it
 	result := Fork{Workspace(staged.Record), append([]string{}, made.Bindings...), append(notices, made.Notices...)}
 	return result, m.runHooks(ctx, settings.Hooks, Workspace(parent), result.Workspace, o.HookOutput)
 }
 
-func meterIf(wanted bool, label string) *progress.Meter {
+func meterIf(wanted bool, label string) *ui.Meter {
 	if !wanted {
 		return nil
 	}
-	return progress.Start(label)
+	return ui.StartMeter(label)
 }

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/vrift/vrift/internal/inside"
-	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/vfs/runclient"
 )
 
 // Node is a workspace with its descendants.
@@ -17,7 +17,7 @@ type Node struct {
 // Tree returns the whole provenance tree that dir's workspace is part of,
 // starting at its source root.
 func (m *Manager) Tree(dir string) (Node, error) {
-	defer inside.Leave()()
+	defer runclient.Leave()()
 	rec, err := m.resolve(dir)
 	if err == nil {
 		rec, err = m.registry.Root(rec)

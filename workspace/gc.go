@@ -1,8 +1,8 @@
 package workspace
 
 import (
-	"github.com/vrift/vrift/internal/inside"
-	"github.com/vrift/vrift/internal/pins"
+	"github.com/vrift/vrift/internal/store/gcroots"
+	"github.com/vrift/vrift/internal/vfs/runclient"
 )
 
 // GCOptions are the arguments of GC.
@@ -26,7 +26,7 @@ type Collection struct {
 // descendant that still exists, and those whose file system is not mounted.
 // After an error, the result still lists what was done.
 func (m *Manager) GC(o GCOptions) (Collection, error) {
-	defer inside.Leave()()
+	defer runclient.Leave()()
 	store, err := m.home.Store()
 	if err != nil {
 		return Collection{}, err
@@ -34,8 +34,8 @@ func (m *Manager) GC(o GCOptions) (Collection, error) {
 	defer store.Release()
 	meter := meterIf(o.ShowProgress, "deleting")
 	defer meter.Stop()
-	c, err := m.registry.Collect(o.DryRun, meter, pins.Unplugged(store), func(dir string) {
-		_ = pins.Drop(store, dir) // or else they expire
+	c, err := m.registry.Collect(o.DryRun, meter, gcroots.Unplugged(store), func(dir string) {
+		_ = gcroots.Drop(store, dir) // or else they expire
 	})
 	pruned, err := published(c.Pruned, err)
 	return Collection{Deleted: append([]string{}, c.Deleted...), Pruned: pruned, InUse: c.InUse}, err

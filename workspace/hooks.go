@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/vrift/vrift/internal/config"
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/gitrepo"
+	"github.com/vrift/vrift/internal/base/config"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/project/gitrepo"
 )
 
 const hookFailed errcode.Code = "hook_failed"

@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/vrift/vrift/internal/gitrepo"
-	"github.com/vrift/vrift/internal/inside"
-	"github.com/vrift/vrift/internal/private"
-	"github.com/vrift/vrift/internal/registry"
-	"github.com/vrift/vrift/internal/rehome"
+	"github.com/vrift/vrift/internal/project/gitrepo"
+	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/project/relocate"
+	"github.com/vrift/vrift/internal/store/private"
+	"github.com/vrift/vrift/internal/vfs/runclient"
 )
 
 // Registration is a workspace, and what it took to get it in order.
@@ -31,7 +31,7 @@ type InitOptions struct {
 // root of Dir's Git work tree, or else Dir. It restores a missing marker, and
 // registers a moved or copied workspace again.
 func (m *Manager) Init(o InitOptions) (Registration, error) {
-	defer inside.Leave()()
+	defer runclient.Leave()()
 	dir, err := realDir(o.Dir)
 	if err != nil {
 		return Registration{}, err
@@ -42,7 +42,7 @@ func (m *Manager) Init(o InitOptions) (Registration, error) {
 // Ensure is Init for callers that run often and unasked. A workspace that is
 // in order costs a few reads, and another user's is not taken over.
 func (m *Manager) Ensure(dir string) (Registration, error) {
-	defer inside.Leave()()
+	defer runclient.Leave()()
 	dir, err := realDir(dir)
 	if err != nil {
 		return Registration{}, err
@@ -106,7 +106,7 @@ func (m *Manager) settle(root, former string) (notices []string, err error) {
 		return nil, err
 	}
 	defer store.Release()
-	notice, err := rehome.UseStore(root, store)
+	notice, err := relocate.UseStore(root, store)
 	if notice != "" {
 		notices = append(notices, notice)
 	}
@@ -116,7 +116,7 @@ func (m *Manager) settle(root, former string) (notices []string, err error) {
 		}
 	}
 	if err == nil && former != "" && former != root {
-		err = rehome.LeavePath(root, former, store)
+		err = relocate.LeavePath(root, former, store)
 	}
 	return notices, err
 }

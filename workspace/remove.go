@@ -8,11 +8,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/inside"
-	"github.com/vrift/vrift/internal/liverun"
-	"github.com/vrift/vrift/internal/registry"
-	"github.com/vrift/vrift/internal/unsaved"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/project/fork"
+	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/vfs/liverun"
+	"github.com/vrift/vrift/internal/vfs/runclient"
 )
 
 // Trashed is a removed workspace, as it was before its removal.
@@ -40,7 +40,7 @@ type Removal struct {
 // They can be restored until GC. It fails with the code in_use while a run is
 // going in one of them, unless the caller is part of that run.
 func (m *Manager) Remove(ctx context.Context, o RemoveOptions) (Removal, error) {
-	defer inside.Leave()()
+	defer runclient.Leave()()
 	top, err := m.resolve(o.Dir)
 	if err != nil {
 		return Removal{}, err
@@ -98,11 +98,11 @@ func (m *Manager) inspect(ctx context.Context, id string, scope registry.Scope, 
 }
 
 func (m *Manager) warnOfUnsaved(ctx context.Context, item, survivor registry.Record) string {
-	var work unsaved.Work
+	var work fork.Unsaved
 	store, err := m.home.Store()
 	if err == nil {
 		defer store.Release()
-		work, err = unsaved.Find(ctx, store, item, survivor.Path)
+		work, err = fork.FindUnsaved(ctx, store, item, survivor.Path)
 	}
 	remedy := fmt.Sprintf("`vrift restore %s` brings it back until the next `vrift gc`", item.ID)
 	switch {
@@ -116,7 +116,7 @@ func (m *Manager) warnOfUnsaved(ctx context.Context, item, survivor registry.Rec
 
 // Trash returns every workspace that can be restored, oldest removal first.
 func (m *Manager) Trash() ([]Trashed, error) {
-	defer inside.Leave()()
+	defer runclient.Leave()()
 	items, err := m.registry.Trash()
 	return publishedTrash(items), err
 }
@@ -134,7 +134,7 @@ func publishedTrash(items []registry.Trashed) []Trashed {
 // former path, its path in the trash, or its name if no other project has a
 // trashed workspace of that name. Of several with one path, the latest is taken.
 func (m *Manager) Restore(which string) ([]Workspace, error) {
-	defer inside.Leave()()
+	defer runclient.Leave()()
 	items, err := m.registry.Trash()
 	if err != nil {
 		return nil, err

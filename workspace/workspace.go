@@ -17,10 +17,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/home"
-	"github.com/vrift/vrift/internal/inside"
-	"github.com/vrift/vrift/internal/registry"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/store/home"
+	"github.com/vrift/vrift/internal/vfs/runclient"
 )
 
 // Workspace is a registered directory.
@@ -61,7 +61,7 @@ func ErrorCode(err error) string { return string(errcode.Of(err)) }
 // Resolve returns the workspace that dir belongs to. It changes nothing, and
 // fails if the nearest marker and the registry disagree.
 func (m *Manager) Resolve(dir string) (Workspace, error) {
-	defer inside.Leave()()
+	defer runclient.Leave()()
 	rec, err := m.resolve(dir)
 	return Workspace(rec), err
 }
@@ -76,7 +76,7 @@ func (m *Manager) resolve(dir string) (registry.Record, error) {
 
 // List returns the workspaces forked directly from dir's, oldest first.
 func (m *Manager) List(dir string) ([]Workspace, error) {
-	defer inside.Leave()()
+	defer runclient.Leave()()
 	rec, err := m.resolve(dir)
 	if err != nil {
 		return nil, err
@@ -87,7 +87,7 @@ func (m *Manager) List(dir string) ([]Workspace, error) {
 // Ancestors returns the parent of dir's workspace, its parent, and so on up to
 // the source root.
 func (m *Manager) Ancestors(dir string) ([]Workspace, error) {
-	defer inside.Leave()()
+	defer runclient.Leave()()
 	rec, err := m.resolve(dir)
 	if err != nil {
 		return nil, err
@@ -132,5 +132,5 @@ func absolute(path string) (string, error) {
 		}
 		path = cwd + "/" + path
 	}
-	return registry.RealPath(inside.RealDir(path)), nil
+	return registry.RealPath(runclient.RealDir(path)), nil
 }

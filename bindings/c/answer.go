@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/workspace"
 )
 

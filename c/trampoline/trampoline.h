@@ -8,8 +8,8 @@
 #include <fcntl.h>
 #include <signal.h>
 
-#include "../../internal/resolve/protocol.h"
-#include "../../internal/resolve/sys.h"
+#include "../../internal/vfs/resolve/protocol.h"
+#include "../../internal/vfs/resolve/sys.h"
 
 // The kernel's struct sigaction.
 struct vr_action {

@@ -7,8 +7,8 @@ import (
 	"os"
 	"runtime/debug"
 
-	_ "github.com/vrift/vrift/internal/addrspace" // for `ulimit -v`
-	"github.com/vrift/vrift/internal/remote/agent"
+	_ "github.com/vrift/vrift/internal/base/addrspace" // for `ulimit -v`
+	"github.com/vrift/vrift/internal/cache/remote/agent"
 )
 
 func main() {

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/vrift/vrift/internal/history"
+	"github.com/vrift/vrift/internal/project/history"
 )
 
 func init() {

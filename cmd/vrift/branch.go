@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/history"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/project/history"
 )
 
 func init() {

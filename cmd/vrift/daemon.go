@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/daemon"
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/store/home"
+	"github.com/vrift/vrift/internal/vfs/daemon"
 )
 
 func init() {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/history"
-	"github.com/vrift/vrift/internal/worktree"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/project/history"
+	"github.com/vrift/vrift/internal/project/snapshot"
 )
 
 func init() {
@@ -48,7 +48,7 @@ over 4 MiB, are only named.`,
 
 func printPatches(d history.Difference) (err error) {
 	changes := make([]struct {
-		worktree.Change
+		snapshot.Change
 		Patch string `json:"patch"`
 	}, len(d.Changes))
 	for i, c := range d.Changes {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/doctor"
+	"github.com/vrift/vrift/internal/admin/doctor"
 	"github.com/vrift/vrift/workspace"
 )
 

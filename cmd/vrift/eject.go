@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/transfer"
+	"github.com/vrift/vrift/internal/project/stow"
 )
 
 func init() {
@@ -23,7 +23,7 @@ anything else is first copied to vrift-files/ in the directory.`,
   vrift eject --discard`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return withTransfer(cmd, false, func(ctx context.Context, w *transfer.Workspace) error {
+			return withTransfer(cmd, false, func(ctx context.Context, w *stow.Workspace) error {
 				done, err := w.Eject(ctx, discard)
 				if err != nil {
 					return err
@@ -36,7 +36,7 @@ anything else is first copied to vrift-files/ in the directory.`,
 	register(cmd)
 }
 
-func writeEjection(w io.Writer, done transfer.Ejection) {
+func writeEjection(w io.Writer, done stow.Ejection) {
 	for _, r := range done.Hydrated {
 		writeTransfer(w, "hydrated", r)
 	}

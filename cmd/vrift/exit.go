@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/base/errcode"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/report"
-	"github.com/vrift/vrift/internal/runlog"
+	"github.com/vrift/vrift/internal/admin/report"
+	"github.com/vrift/vrift/internal/cache/runlog"
 	"github.com/vrift/vrift/workspace"
 )
 

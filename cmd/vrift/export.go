@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/transfer"
+	"github.com/vrift/vrift/internal/project/stow"
 )
 
 func init() {
@@ -18,7 +18,7 @@ checked against its hash, and DEST appears whole or not at all.`,
   vrift export /vrift/bin/app ./app`,
 		Args: cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return withTransfer(cmd, false, func(ctx context.Context, w *transfer.Workspace) error {
+			return withTransfer(cmd, false, func(ctx context.Context, w *stow.Workspace) error {
 				r, err := w.Export(ctx, args[0], args[1])
 				return printTransfer(cmd, "exported", r, err)
 			})

@@ -3,9 +3,9 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/fsck"
-	"github.com/vrift/vrift/internal/home"
-	"github.com/vrift/vrift/internal/progress"
+	"github.com/vrift/vrift/internal/admin/fsck"
+	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/store/home"
 )
 
 func init() {
@@ -30,7 +30,7 @@ func runFsck(cmd *cobra.Command, o fsck.Options) error {
 	if err != nil {
 		return err
 	}
-	o.Progress = progress.Start("checking")
+	o.Progress = ui.StartMeter("checking")
 	report, err := fsck.Run(cmd.Context(), h, o)
 	o.Progress.Stop()
 	if err != nil {

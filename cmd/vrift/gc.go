@@ -5,11 +5,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/autogc"
-	"github.com/vrift/vrift/internal/config"
-	"github.com/vrift/vrift/internal/gc"
-	"github.com/vrift/vrift/internal/home"
-	"github.com/vrift/vrift/internal/phrase"
+	"github.com/vrift/vrift/internal/admin/gc"
+	"github.com/vrift/vrift/internal/base/config"
+
+	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -50,7 +50,7 @@ its disk is unplugged, keeps its objects.`,
 func runGC(cmd *cobra.Command, m *workspace.Manager, o gcOptions) error {
 	h, err := home.Open()
 	if o.MaxSize = int64(o.maxSize); err == nil && !cmd.Flags().Changed("max-size") {
-		o.MaxSize, err = autogc.MaxSize(h)
+		o.MaxSize, err = gc.MaxSize(h)
 	}
 	if err != nil {
 		return err
@@ -63,12 +63,12 @@ func runGC(cmd *cobra.Command, m *workspace.Manager, o gcOptions) error {
 		return err
 	}
 	for _, dir := range r.InUse {
-		message("kept %s, since a `vrift run` is still going in it", phrase.Printable(dir))
+		message("kept %s, since a `vrift run` is still going in it", ui.Printable(dir))
 	}
 	messages(r.Store.Warnings)
 	if away := r.Store.Unreachable; len(away) > 0 {
 		message("kept the objects of workspaces that are out of reach: %s; if they are gone for good, run `vrift gc --forget`",
-			phrase.Printable(phrase.List(away, 5)))
+			ui.Printable(ui.List(away, 5)))
 	}
 	return printResult(cmd, r, r.WriteText)
 }

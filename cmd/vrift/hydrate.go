@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/phrase"
-	"github.com/vrift/vrift/internal/transfer"
+	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/project/stow"
 )
 
 func init() {
@@ -23,14 +23,14 @@ lacks. Its own files stay as they are.`,
   vrift hydrate .`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return withTransfer(cmd, false, func(ctx context.Context, w *transfer.Workspace) error {
+			return withTransfer(cmd, false, func(ctx context.Context, w *stow.Workspace) error {
 				hydrate := w.Hydrate
 				if merge {
 					hydrate = w.Merge
 				}
 				r, err := hydrate(ctx, args[0])
 				if len(r.Replaced) > 0 {
-					message("kept the real version, and not the bound one, of %s", phrase.Printable(phrase.List(r.Replaced, 5)))
+					message("kept the real version, and not the bound one, of %s", ui.Printable(ui.List(r.Replaced, 5)))
 				}
 				return printTransfer(cmd, "hydrated", r, err)
 			})

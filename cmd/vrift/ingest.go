@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/transfer"
+	"github.com/vrift/vrift/internal/project/stow"
 )
 
 func init() {
@@ -18,7 +18,7 @@ empty directory. Modes, modification times and symbolic links are kept.`,
   vrift run /vrift/tools/bin/cc --version`,
 		Args: cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return withTransfer(cmd, true, func(ctx context.Context, w *transfer.Workspace) error {
+			return withTransfer(cmd, true, func(ctx context.Context, w *stow.Workspace) error {
 				r, err := w.Ingest(ctx, args[0], args[1])
 				return printTransfer(cmd, "ingested", r, err)
 			})

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/history"
+	"github.com/vrift/vrift/internal/project/history"
 )
 
 func init() {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/history"
-	"github.com/vrift/vrift/internal/worktree"
+	"github.com/vrift/vrift/internal/project/history"
+	"github.com/vrift/vrift/internal/project/snapshot"
 )
 
 func init() {
@@ -29,11 +29,11 @@ PATH starts at the workspace's root, or with /vrift.`,
 			}
 			return printResult(cmd, files, func(w io.Writer) {
 				for _, f := range files {
-					name := worktree.Quote(f.Name)
+					name := snapshot.Quote(f.Name)
 					if f.Type == "directory" {
 						name += "/"
 					} else if long && f.Target != "" {
-						name += " -> " + worktree.Quote(f.Target)
+						name += " -> " + snapshot.Quote(f.Target)
 					}
 					if long {
 						fmt.Fprintf(w, "%s %10d  %s  ", f.Mode, f.Size, f.Modified.Format(time.DateTime))

@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	_ "github.com/vrift/vrift/internal/addrspace" // for `ulimit -v`
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/inside"
-	"github.com/vrift/vrift/internal/release"
+	_ "github.com/vrift/vrift/internal/base/addrspace" // for `ulimit -v`
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/store/home"
+	"github.com/vrift/vrift/internal/vfs/runclient"
 )
 
 var rootCommand = &cobra.Command{
@@ -23,7 +23,7 @@ has already done is replayed, every artifact is stored once, and a built
 workspace forks in milliseconds.`,
 	Example: `  vrift run cargo build
   vrift stats`,
-	Version:       release.Version(),
+	Version:       home.Version(),
 	SilenceErrors: true,
 	SilenceUsage:  true,
 }
@@ -39,7 +39,7 @@ func register(cmd *cobra.Command) {
 func registerRaw(cmd *cobra.Command) { rootCommand.AddCommand(cmd) }
 
 func main() {
-	inside.Leave()
+	runclient.Leave()
 	// Cobra checks flags and arguments before it calls this hook, so whatever
 	// fails earlier is a mistake in the command line.
 	started := false

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/history"
+	"github.com/vrift/vrift/internal/project/history"
 )
 
 // projectCommand is a command that acts on the current project's history.

@@ -8,8 +8,8 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/history"
-	"github.com/vrift/vrift/internal/phrase"
+	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/project/history"
 )
 
 const projectUsage = "the project's `name` on the remote; by default from Git's origin, or else the source root's name"
@@ -47,8 +47,8 @@ func printExchange(cmd *cobra.Command, x history.Exchange, verb string) error {
 		if x.Commits+x.Objects == 0 && x.From == x.Head {
 			message("%s is up to date", x.Branch)
 		} else {
-			message("%s %s and %s (%s)", verb, phrase.Count(x.Commits, "commit", "commits"),
-				phrase.Count(x.Objects, "object", "objects"), humanize.IBytes(uint64(x.Bytes)))
+			message("%s %s and %s (%s)", verb, ui.Count(x.Commits, "commit", "commits"),
+				ui.Count(x.Objects, "object", "objects"), humanize.IBytes(uint64(x.Bytes)))
 		}
 		fmt.Fprintln(w, x.Head)
 	})

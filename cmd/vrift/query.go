@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/history"
-	"github.com/vrift/vrift/internal/phrase"
-	"github.com/vrift/vrift/internal/records"
+	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/project/buildindex"
+	"github.com/vrift/vrift/internal/project/history"
 )
 
 func init() {
@@ -58,13 +58,13 @@ prefix. With nothing to search by, list the scopes.`,
 	register(cmd)
 }
 
-func writeRecords(w io.Writer, answer records.Answer, full bool) {
+func writeRecords(w io.Writer, answer buildindex.Answer, full bool) {
 	for _, r := range answer.Records {
 		switch {
 		case r.Run != nil:
 			fmt.Fprintf(w, "%s   %s  %-9s  %s  %s  (%s, %s, %s)\n", r.Key(), r.Run.Started.Local().Format(time.DateTime), r.Run.Outcome,
 				oneLine(r.Run.Workspace.Name), oneLine(strings.Join(r.Run.Command, " ")),
-				phrase.Duration(r.Run.Seconds), phrase.Count(r.Run.Hits, "hit", "hits"), phrase.Count(r.Run.Misses, "miss", "misses"))
+				ui.Duration(r.Run.Seconds), ui.Count(r.Run.Hits, "hit", "hits"), ui.Count(r.Run.Misses, "miss", "misses"))
 		case r.Commit != nil:
 			fmt.Fprintf(w, "@%s  %s  %-9s  %s  %s\n", r.Key(), r.Commit.Time.Local().Format(time.DateTime), "published",
 				oneLine(r.Commit.Workspace.Name), oneLine(r.Commit.Message))

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/history"
-	"github.com/vrift/vrift/internal/worktree"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/project/history"
+	"github.com/vrift/vrift/internal/project/snapshot"
 )
 
 func init() {
@@ -29,7 +29,7 @@ build brings them up to date.`,
   vrift rebase --keep mine`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: withProject(func(ctx context.Context, cmd *cobra.Command, p *history.Project, args []string) error {
-			done, err := p.Rebase(ctx, optional(args, 0), worktree.Side(keep))
+			done, err := p.Rebase(ctx, optional(args, 0), snapshot.Side(keep))
 			if errcode.Of(err) == history.Conflict && wantsJSON(cmd) {
 				failure := map[string]any{"code": history.Conflict, "message": err.Error(), "conflicts": done.Conflicts}
 				return cmp.Or(printJSON(map[string]any{"error": failure}), error(exitStatus(exitFailure)))

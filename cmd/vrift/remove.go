@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/errcode"
+	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/workspace"
 )
 

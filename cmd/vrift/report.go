@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/private"
-	"github.com/vrift/vrift/internal/report"
+	"github.com/vrift/vrift/internal/admin/report"
+	"github.com/vrift/vrift/internal/store/private"
 	"github.com/vrift/vrift/workspace"
 )
 

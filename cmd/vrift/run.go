@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/vrift/vrift/internal/autogc"
-	"github.com/vrift/vrift/internal/history"
+	"github.com/vrift/vrift/internal/admin/gc"
+	"github.com/vrift/vrift/internal/project/history"
 	"github.com/vrift/vrift/internal/run"
 )
 
@@ -41,7 +41,7 @@ func addRunFlags(cmd *cobra.Command, o *run.Options) {
 func runCommand(options run.Options, command []string) error {
 	options.Command = command
 	options.Tell = func(text string) { message("%s", text) }
-	endWatch := autogc.Watch()
+	endWatch := gc.Watch()
 	outcome, err := run.Run(options)
 	if err != nil {
 		return err

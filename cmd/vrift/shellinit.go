@@ -5,8 +5,6 @@ import (
 	"io"
 
 	"github.com/spf13/cobra"
-
-	"github.com/vrift/vrift/internal/shellinit"
 )
 
 func init() {
@@ -21,7 +19,7 @@ you are in changes to its parent.`,
 		Args:      cobra.ExactArgs(1),
 		ValidArgs: []string{"bash", "zsh", "fish"},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			script, err := shellinit.Script(args[0])
+			script, err := shellScript(args[0])
 			if err != nil {
 				return err
 			}

@@ -3,9 +3,9 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/home"
-	"github.com/vrift/vrift/internal/registry"
-	"github.com/vrift/vrift/internal/stats"
+	"github.com/vrift/vrift/internal/admin/stats"
+	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/workspace"
 )
 

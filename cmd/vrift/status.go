@@ -9,8 +9,8 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/history"
-	"github.com/vrift/vrift/internal/worktree"
+	"github.com/vrift/vrift/internal/project/history"
+	"github.com/vrift/vrift/internal/project/snapshot"
 )
 
 func init() {
@@ -46,12 +46,12 @@ directory with many changes, such as a build's, gets one line.`,
 }
 
 // writeChanges lists changes. Without all, a crowded top-level directory gets one line.
-func writeChanges(w io.Writer, changes []worktree.Change, all bool) {
+func writeChanges(w io.Writer, changes []snapshot.Change, all bool) {
 	const crowded = 50
 	top := func(path string) string {
 		skip := 0
 		if strings.HasPrefix(path, "/") {
-			skip = len(worktree.VirtualRoot) + 1
+			skip = len(snapshot.VirtualRoot) + 1
 		}
 		if i := strings.IndexByte(path[skip:], '/'); i >= 0 {
 			return path[:skip+i+1]
@@ -66,15 +66,15 @@ func writeChanges(w io.Writer, changes []worktree.Change, all bool) {
 		switch {
 		case n > crowded:
 			if mixed {
-				c.Kind = worktree.Modified
+				c.Kind = snapshot.Modified
 			}
-			fmt.Fprintf(w, "%-9s %s (%s files)\n", c.Kind, worktree.Quote(top(c.Path)), humanize.Comma(int64(n)))
-		case c.Kind == worktree.Renamed:
+			fmt.Fprintf(w, "%-9s %s (%s files)\n", c.Kind, snapshot.Quote(top(c.Path)), humanize.Comma(int64(n)))
+		case c.Kind == snapshot.Renamed:
 			n = 1
-			fmt.Fprintf(w, "%-9s %s -> %s\n", c.Kind, worktree.Quote(c.From), worktree.Quote(c.Path))
+			fmt.Fprintf(w, "%-9s %s -> %s\n", c.Kind, snapshot.Quote(c.From), snapshot.Quote(c.Path))
 		default:
 			n = 1
-			fmt.Fprintf(w, "%-9s %s\n", c.Kind, worktree.Quote(c.Path))
+			fmt.Fprintf(w, "%-9s %s\n", c.Kind, snapshot.Quote(c.Path))
 		}
 		changes = changes[n:]
 	}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/transfer"
+	"github.com/vrift/vrift/internal/project/stow"
 )
 
 func init() {
@@ -19,7 +19,7 @@ once for all workspaces, and it shows in the same place, but only under
   vrift run npm test`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return withTransfer(cmd, true, func(ctx context.Context, w *transfer.Workspace) error {
+			return withTransfer(cmd, true, func(ctx context.Context, w *stow.Workspace) error {
 				r, err := w.Stow(ctx, args[0])
 				return printTransfer(cmd, "stowed", r, err)
 			})

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/daemon"
-	"github.com/vrift/vrift/internal/phrase"
+	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/vfs/daemon"
 )
 
 func init() {
@@ -29,7 +29,7 @@ the shadow, where they are just as safe.`,
 				return err
 			}
 			return printResult(cmd, map[string]int{"promoted": p.Promoted, "waiting": p.Waiting, "kept": p.Kept}, func(w io.Writer) {
-				fmt.Fprintf(w, "promoted %s", phrase.Count(p.Promoted, "file", "files"))
+				fmt.Fprintf(w, "promoted %s", ui.Count(p.Promoted, "file", "files"))
 				if p.Waiting+p.Kept > 0 {
 					fmt.Fprintf(w, "; in the shadow: %d still open, %d that cannot be stored", p.Waiting, p.Kept)
 				}

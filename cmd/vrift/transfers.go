@@ -12,11 +12,11 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/home"
-	"github.com/vrift/vrift/internal/phrase"
-	"github.com/vrift/vrift/internal/registry"
-	"github.com/vrift/vrift/internal/transfer"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/project/stow"
+	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -43,12 +43,12 @@ func currentWorkspace(initialize bool) (home.Home, workspace.Workspace, error) {
 
 // withTransfer opens the current workspace for run. The first interrupt
 // cancels run's context, so that it can clear up, and the second ends vrift.
-func withTransfer(cmd *cobra.Command, initialize bool, run func(context.Context, *transfer.Workspace) error) error {
+func withTransfer(cmd *cobra.Command, initialize bool, run func(context.Context, *stow.Workspace) error) error {
 	h, ws, err := currentWorkspace(initialize)
 	if err != nil {
 		return err
 	}
-	w, err := transfer.Open(h, ws.ID, ws.Path)
+	w, err := stow.Open(h, ws.ID, ws.Path)
 	if err != nil {
 		return err
 	}
@@ -59,13 +59,13 @@ func withTransfer(cmd *cobra.Command, initialize bool, run func(context.Context,
 }
 
 // printTransfer prints a line such as "stowed /app/dist: 3 files, 12 kB".
-func printTransfer(cmd *cobra.Command, verb string, r transfer.Result, err error) error {
+func printTransfer(cmd *cobra.Command, verb string, r stow.Result, err error) error {
 	if err != nil {
 		return err
 	}
 	return printResult(cmd, r, func(w io.Writer) { writeTransfer(w, verb, r) })
 }
 
-func writeTransfer(w io.Writer, verb string, r transfer.Result) {
-	fmt.Fprintf(w, "%s %s: %s, %s\n", verb, r.Path, phrase.Count(int(r.Files), "file", "files"), humanize.Bytes(uint64(r.Bytes)))
+func writeTransfer(w io.Writer, verb string, r stow.Result) {
+	fmt.Fprintf(w, "%s %s: %s, %s\n", verb, r.Path, ui.Count(int(r.Files), "file", "files"), humanize.Bytes(uint64(r.Bytes)))
 }

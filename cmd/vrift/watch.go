@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrift/vrift/internal/history"
-	"github.com/vrift/vrift/internal/records"
+	"github.com/vrift/vrift/internal/project/buildindex"
+	"github.com/vrift/vrift/internal/project/history"
 )
 
 func init() {
@@ -24,7 +24,7 @@ process adds to the project from now on, until interrupted. A reader that falls
 		Args: cobra.NoArgs,
 		RunE: withProject(func(ctx context.Context, _ *cobra.Command, p *history.Project, _ []string) error {
 			enough, printed := errors.New("printed enough"), uint(0)
-			err := p.Watch(ctx, scopes, func() { message("watching") }, func(e records.Event) error {
+			err := p.Watch(ctx, scopes, func() { message("watching") }, func(e buildindex.Event) error {
 				if err := printJSON(e); err != nil {
 					return err
 				}

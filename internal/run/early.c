@@ -8,7 +8,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "../resolve/protocol.h"
+#include "../vfs/resolve/protocol.h"
 
 int vr_early_socket = -1;
 char vr_early_program[PATH_MAX];

@@ -9,8 +9,8 @@ import "C"
 import (
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/control"
-	"github.com/vrift/vrift/internal/home"
+	"github.com/vrift/vrift/internal/run/control"
+	"github.com/vrift/vrift/internal/store/home"
 )
 
 // startSupervisor takes the supervisor that early.c has started, if it is the

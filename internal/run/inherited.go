@@ -47,7 +47,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/tracee"
+	"github.com/vrift/vrift/internal/run/tracee"
 )
 
 func signalSets() (blocked, ignored uint64) {

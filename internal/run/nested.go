@@ -9,14 +9,14 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/inside"
+	"github.com/vrift/vrift/internal/vfs/runclient"
 )
 
 // nested is Run within a run. If the caller's confinement leaves no room for a
 // supervisor, the command becomes part of the outer run, provided that this
 // shows it the right /vrift.
 func nested(o Options) (outcome Outcome, err error) {
-	switch err = inside.MayNest(); {
+	switch err = runclient.MayNest(); {
 	case errors.Is(err, unix.EPERM):
 		return execute(o, os.Environ())
 	case err != nil:
@@ -28,7 +28,7 @@ func nested(o Options) (outcome Outcome, err error) {
 		return outcome, err
 	}
 	if !inOuterWorkspace(outcome.Workspace.Path) {
-		return Outcome{}, fmt.Errorf("%w; start this command outside the run in %s", err, inside.Root())
+		return Outcome{}, fmt.Errorf("%w; start this command outside the run in %s", err, runclient.Root())
 	}
 	o.Tell("warning: this is part of the run around it, and has that run's options: " + err.Error())
 	return execute(o, os.Environ())
@@ -37,8 +37,8 @@ func nested(o Options) (outcome Outcome, err error) {
 // inOuterWorkspace judges by the current directory if its workspace is unknown.
 func inOuterWorkspace(root string) bool {
 	if root != "" {
-		return root == inside.Root()
+		return root == runclient.Root()
 	}
 	dir, err := unix.Getwd()
-	return err == nil && strings.HasPrefix(dir+"/", inside.Root()+"/")
+	return err == nil && strings.HasPrefix(dir+"/", runclient.Root()+"/")
 }

@@ -14,16 +14,16 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/config"
-	"github.com/vrift/vrift/internal/control"
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/home"
-	"github.com/vrift/vrift/internal/inside"
-	"github.com/vrift/vrift/internal/remote"
-	"github.com/vrift/vrift/internal/resolve"
-	"github.com/vrift/vrift/internal/runlog"
-	"github.com/vrift/vrift/internal/stowed"
-	"github.com/vrift/vrift/internal/trust"
+	"github.com/vrift/vrift/internal/base/config"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/cache/remote"
+	"github.com/vrift/vrift/internal/cache/runlog"
+	"github.com/vrift/vrift/internal/run/control"
+	"github.com/vrift/vrift/internal/store/home"
+	"github.com/vrift/vrift/internal/store/trust"
+	"github.com/vrift/vrift/internal/vfs/resolve"
+	"github.com/vrift/vrift/internal/vfs/runclient"
+	"github.com/vrift/vrift/internal/vfs/stowed"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -51,7 +51,7 @@ func Run(o Options) (Outcome, error) {
 	if os.Getenv("VRIFT_ENABLED") == "0" {
 		return execute(o, os.Environ())
 	}
-	if inside.Run() {
+	if runclient.Run() {
 		return nested(o)
 	}
 	outcome, err := supervised(o)

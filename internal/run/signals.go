@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/control"
+	"github.com/vrift/vrift/internal/run/control"
 )
 
 // relay makes the front and the command look like one process to signals. The

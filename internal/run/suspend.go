@@ -31,7 +31,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/vrift/vrift/internal/tracee"
+	"github.com/vrift/vrift/internal/run/tracee"
 )
 
 // suspendWithCommand answers Ctrl-Z by stopping only when the command has. The

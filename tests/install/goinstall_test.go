@@ -11,7 +11,7 @@ import (
 	"golang.org/x/mod/module"
 	"golang.org/x/mod/zip"
 
-	"github.com/vrift/vrift/internal/tree"
+	"github.com/vrift/vrift/internal/store/tree"
 	"github.com/vrift/vrift/tests/internal/sandbox"
 )
 

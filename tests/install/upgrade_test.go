@@ -85,8 +85,8 @@ func TestUpgradeToAnotherProtocol(t *testing.T) {
 	s := sandbox.New(t)
 	dir := installCopy(t, s, "installed")
 	source := sandbox.TempDir(t)
-	host(t, "cp", "-R", "--parents", "c", "internal/resolve", "internal/hotcache", source)
-	header := source + "/internal/resolve/protocol.h"
+	host(t, "cp", "-R", "--parents", "c", "internal/vfs/resolve", "internal/vfs/hotcache", source)
+	header := source + "/internal/vfs/resolve/protocol.h"
 	text, err := os.ReadFile(header)
 	must(t, err)
 	must(t, os.WriteFile(header, regexp.MustCompile(`VR_PROTOCOL \d+`).ReplaceAll(text, []byte("VR_PROTOCOL 99")), 0o644))

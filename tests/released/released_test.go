@@ -15,7 +15,7 @@ import (
 	_ "modernc.org/sqlite"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/usage"
+	"github.com/vrift/vrift/internal/store/usage"
 	"github.com/vrift/vrift/tests/internal/sandbox"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/observe"
+	"github.com/vrift/vrift/internal/vfs/observe"
 	"github.com/vrift/vrift/internal/vfs/portable"
 )
 

@@ -5,7 +5,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/vrift/vrift/internal/volume"
+	"github.com/vrift/vrift/internal/vfs/state"
 )
 
 // Baked is an output that belongs to one checkout, although a search may find no
@@ -31,7 +31,7 @@ func ReadBaked(root string) (map[string]Baked, error) {
 
 // NoteBaked adds to the records.
 func (l *Ledger) NoteBaked(records ...Baked) error {
-	return l.vol.Do(func(tx *volume.Tx) error {
+	return l.vol.Do(func(tx *state.Tx) error {
 		root := l.vol.Root()
 		file := bakedList(root)
 		before := sizeOf(string(file))

@@ -12,9 +12,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/vfs"
+	"github.com/vrift/vrift/internal/vfs/ops"
 	"github.com/vrift/vrift/internal/vfs/portable"
-	"github.com/vrift/vrift/internal/volume"
+	"github.com/vrift/vrift/internal/vfs/state"
 	"github.com/vrift/vrift/manifest"
 )
 
@@ -43,7 +43,7 @@ type File struct {
 
 // Ledger is that of one workspace. It is safe for concurrent use.
 type Ledger struct {
-	vol  *volume.Volume
+	vol  *state.Volume
 	file list[Unit]
 
 	mu      sync.Mutex // guards units; taken before the volume's lock
@@ -52,13 +52,13 @@ type Ledger struct {
 }
 
 // Of returns the ledger of a workspace. It knows no units before Check.
-func Of(vol *volume.Volume) *Ledger {
+func Of(vol *state.Volume) *Ledger {
 	return &Ledger{vol: vol, file: listOf[Unit](vol.Root(), "bulk"), units: map[string]Unit{}, unnamed: map[cas.Digest]bool{}}
 }
 
 // find returns the binding or scaffold at a path, and its directory.
-func find(tx *volume.Tx, rel string) (n volume.Node, dir manifest.ID, ok bool) {
-	n = tx.Node(manifest.ID(volume.Bound))
+func find(tx *state.Tx, rel string) (n state.Node, dir manifest.ID, ok bool) {
+	n = tx.Node(manifest.ID(state.Bound))
 	for name := range strings.SplitSeq(rel, "/") {
 		if dir = n.ID; !n.IsDir() || tx.Load(dir) != nil {
 			return n, dir, false
@@ -70,7 +70,7 @@ func find(tx *volume.Tx, rel string) (n volume.Node, dir manifest.ID, ok bool) {
 	return n, dir, ok
 }
 
-func unbind(tx *volume.Tx, rels ...string) (err error) {
+func unbind(tx *state.Tx, rels ...string) (err error) {
 	for _, rel := range rels {
 		if n, dir, ok := find(tx, rel); ok && !n.IsDir() {
 			err = errors.Join(err, tx.Remove(dir, path.Base(rel)))
@@ -87,7 +87,7 @@ func (l *Ledger) Check() error {
 	if clear(l.units); sizeOf(string(l.file)) == 0 {
 		return nil
 	}
-	return l.vol.Do(func(tx *volume.Tx) error {
+	return l.vol.Do(func(tx *state.Tx) error {
 		records, err := l.file.read()
 		if err != nil {
 			return err
@@ -120,8 +120,8 @@ func (l *Ledger) Check() error {
 
 // present reports whether a binding's content can still be had. If not, dropping
 // it has the build tool make it again.
-func (l *Ledger) present(n volume.Node) bool {
-	return !volume.Promoted(n) || sizeOf(l.vol.Store().Path(n.Digest)) == n.Size
+func (l *Ledger) present(n state.Node) bool {
+	return !state.Promoted(n) || sizeOf(l.vol.Store().Path(n.Digest)) == n.Size
 }
 
 // Units returns the units that Check has found, and those bound since.
@@ -144,14 +144,14 @@ func (l *Ledger) Bind(witness, build string, files []File) error {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.vol.Do(func(tx *volume.Tx) error {
+	return l.vol.Do(func(tx *state.Tx) error {
 		if err := errors.Join(unbind(tx, l.units[witness].Files...), unbind(tx, u.Files...), l.file.append(u)); err != nil {
 			return err
 		}
 		l.units[witness] = u
 		made := map[cas.Digest]manifest.ID{}
 		for _, f := range files {
-			dir, err := tx.MakeDirs(volume.Bound, path.Dir(f.Path))
+			dir, err := tx.MakeDirs(state.Bound, path.Dir(f.Path))
 			if err != nil {
 				return err
 			}
@@ -168,7 +168,7 @@ func (l *Ledger) Bind(witness, build string, files []File) error {
 	})
 }
 
-func insert(tx *volume.Tx, dir manifest.ID, f File) (manifest.ID, error) {
+func insert(tx *state.Tx, dir manifest.ID, f File) (manifest.ID, error) {
 	if f.Mtime == 0 {
 		f.Mtime = tx.Now()
 	}
@@ -188,7 +188,7 @@ func (l *Ledger) Drop(witness string) error {
 		return nil
 	}
 	delete(l.units, witness)
-	return l.vol.Do(func(tx *volume.Tx) error {
+	return l.vol.Do(func(tx *state.Tx) error {
 		return errors.Join(unbind(tx, u.Files...), l.file.append(Unit{Witness: witness}))
 	})
 }
@@ -204,7 +204,7 @@ func (l *Ledger) Link(root, from, to string) (linked bool, err error) {
 	}
 	u := units[i]
 	l.mu.Lock()
-	err = l.vol.Do(func(tx *volume.Tx) error {
+	err = l.vol.Do(func(tx *state.Tx) error {
 		n, dir, ok := find(tx, from)
 		if linked = ok && n.Mode&0o100 != 0 && path.Dir(from) == path.Dir(to); !linked {
 			return nil
@@ -245,13 +245,13 @@ func (l *Ledger) Hydrate(root string, onlyNamed bool, wanted func(rel string) bo
 func (u Unit) Names(root string) portable.Names { return portable.New(root, path.Join(root, u.Build)) }
 
 func (l *Ledger) hydrate(rel string, names portable.Names, onlyNamed bool) error {
-	var n volume.Node
+	var n state.Node
 	var bound bool
-	err := l.vol.Do(func(tx *volume.Tx) error {
+	err := l.vol.Do(func(tx *state.Tx) error {
 		n, _, bound = find(tx, rel)
 		return nil
 	})
-	if err != nil || !bound || !volume.Promoted(n) || onlyNamed && l.unnamed[n.Digest] {
+	if err != nil || !bound || !state.Promoted(n) || onlyNamed && l.unnamed[n.Digest] {
 		return err
 	}
 	object, err := l.vol.Store().Open(n.Digest, n.Size)
@@ -264,6 +264,6 @@ func (l *Ledger) hydrate(rel string, names portable.Names, onlyNamed bool) error
 		if l.unnamed[n.Digest] = edit.Data == nil; onlyNamed && edit.Data == nil {
 			return nil
 		}
-		return vfs.WritePlain(l.vol.Root()+"/"+rel, object, edit, n.Mode&0o7777, n.Mtime)
+		return ops.WritePlain(l.vol.Root()+"/"+rel, object, edit, n.Mode&0o7777, n.Mtime)
 	})
 }

@@ -15,8 +15,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/errcode"
-	"github.com/vrift/vrift/internal/volume"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/vfs/state"
 )
 
 const formatVersion = 1
@@ -28,7 +28,7 @@ type header struct {
 // list is the path of a file of records. Its writers hold the volume's lock.
 type list[T any] string
 
-func listOf[T any](root, name string) list[T] { return list[T](filepath.Join(root, volume.Dir, name)) }
+func listOf[T any](root, name string) list[T] { return list[T](filepath.Join(root, state.Dir, name)) }
 
 func (l list[T]) read() (records []T, err error) {
 	data, err := os.ReadFile(string(l))

@@ -21,7 +21,7 @@ func CompileC(output string, args ...string) error {
 // ShimSources returns the C files that the shim is made of.
 func ShimSources() []string {
 	own, _ := filepath.Glob(repoRoot + "/c/*.c")
-	resolver, _ := filepath.Glob(repoRoot + "/internal/resolve/*.c")
+	resolver, _ := filepath.Glob(repoRoot + "/internal/vfs/resolve/*.c")
 	return append(own, resolver...)
 }
 

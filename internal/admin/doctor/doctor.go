@@ -1,0 +1,108 @@
+// Package doctor finds out what keeps vrift from working fully on a machine.
+package doctor
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/vrift/vrift/internal/run/supervisor"
+	"github.com/vrift/vrift/internal/store/home"
+	"github.com/vrift/vrift/internal/vfs/runclient"
+	"github.com/vrift/vrift/internal/vfs/state"
+)
+
+// Check is one thing that vrift relies on.
+type Check struct {
+	Name string `json:"name"`
+	OK   bool   `json:"ok"`
+	// If it is not OK: the cause, what does not work for it, and what would help.
+	Why    string `json:"why,omitempty"`
+	Lost   string `json:"lost,omitempty"`
+	Remedy string `json:"remedy,omitempty"`
+}
+
+// Report is the result of all checks.
+type Report struct {
+	OK     bool    `json:"ok"`
+	Checks []Check `json:"checks"`
+}
+
+func (r *Report) add(name string, failure error, lost, remedy string) bool {
+	c := Check{Name: name, OK: failure == nil}
+	if failure != nil {
+		c.Why, c.Lost, c.Remedy, r.OK = failure.Error(), lost, remedy, false
+	}
+	r.Checks = append(r.Checks, c)
+	return c.OK
+}
+
+// Examine runs the checks. Root is a workspace's directory, or any other that
+// stands for the file system that workspaces will be on.
+func Examine(root string) Report {
+	r := Report{OK: true}
+	installed := r.add("installation", installation(), "vrift run", "install vrift again")
+	h, err := home.Open()
+	if err == nil {
+		_, err = h.Store()
+	}
+	r.add("store", err, "every command", "set VRIFT_HOME to a directory of your own")
+	if installed && !runclient.Run() { // a run is its own proof, and allows no second net
+		r.safetyNet()
+	}
+	near := []string{filepath.Join(root, state.Dir), root, h.Dir}
+	if err == nil {
+		r.add("locks", cmp.Or(withScratch(lock, h.Dir), withScratch(lock, h.CASRoot, h.Dir), withScratch(lock, near...)),
+			"every command", "use a file system that has locks")
+	}
+	r.add("leases", withScratch(lease, near...), "promotion: virtual files stay in .vrift/shadow, and take space in each workspace",
+		"keep the workspace on a local file system, and set fs.leases-enable to 1")
+	r.add("cargo", cargoVersion(), "hits across checkouts for Cargo, whose intermediates stay in target/", "upgrade to Cargo 1.91 or later")
+	return r
+}
+
+func installation() error {
+	for _, name := range []string{home.Daemon, home.Trampoline, home.Shim} {
+		if path, err := home.Part(name); err != nil {
+			return err
+		} else if name == home.Shim && strings.ContainsAny(path, " :") {
+			return fmt.Errorf("%s cannot be preloaded, because of the space or colon in its path", path)
+		}
+	}
+	return nil
+}
+
+func (r *Report) safetyNet() {
+	s, err := supervisor.Probe()
+	if s.Unsupported != "" {
+		err = errors.New(s.Unsupported)
+	}
+	if !r.add("seccomp user notification", err, "the process cache, /vrift, bindings and --stable: commands run on real paths, uncached",
+		"use Linux 5.19 or later, and a container profile that allows seccomp and process_vm_readv") {
+		return
+	}
+	if !s.FastSwitch {
+		err = errors.New("the kernel cannot switch straight to the supervisor")
+	}
+	r.add("fast traps", err, "speed: each call that the shim does not answer takes about six times as long", "use Linux 6.6 or later")
+	r.add("ptrace", s.Trace, "for static programs: executing a virtual file, changing into a virtual directory, and caching the compilers they start",
+		"set kernel.yama.ptrace_scope to 1 or less, and allow ptrace in the container")
+	r.add("pidfd_getfd", s.Borrow, "Unix sockets at virtual paths, and inotify under --stable", "give the container CAP_SYS_PTRACE")
+}
+
+// cargoVersion checks for build.build-dir. Having no Cargo is no fault.
+func cargoVersion() error {
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+	defer cancel()
+	out, _ := exec.CommandContext(ctx, "cargo", "--version").Output()
+	var major, minor int
+	if n, _ := fmt.Sscanf(string(out), "cargo %d.%d", &major, &minor); n == 2 && major == 1 && minor < 91 {
+		return fmt.Errorf("%s has no separate build directory", strings.TrimSpace(string(out)))
+	}
+	return nil
+}

@@ -1,0 +1,31 @@
+package spawn
+
+import (
+	"sync/atomic"
+	"testing"
+	"time"
+)
+
+func TestForkWaitsForAHoldWithoutStoppingOthers(t *testing.T) {
+	var released atomic.Bool
+	began := time.Now()
+	Hold()
+	go func() {
+		time.Sleep(20 * time.Millisecond)
+		Hold()
+		Release()
+		released.Store(true)
+		Release()
+	}()
+	if after, _ := pass(func() (bool, error) { return released.Load(), nil }); !after && time.Since(began) < patience {
+		t.Error("the fork did not wait")
+	}
+}
+
+func TestForkGivesUpWaiting(t *testing.T) {
+	Hold()
+	defer Release()
+	if started, _ := pass(func() (bool, error) { return true, nil }); !started {
+		t.Error("the child was not started")
+	}
+}

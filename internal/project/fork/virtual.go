@@ -1,0 +1,254 @@
+package fork
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"maps"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/project/relocate"
+
+	"github.com/vrift/vrift/internal/store/scan"
+	"github.com/vrift/vrift/internal/store/tree"
+	"github.com/vrift/vrift/internal/vfs/resolve"
+	"github.com/vrift/vrift/internal/vfs/state"
+)
+
+// virtualRoot is the name under which the virtual tree is surveyed. All others
+// are relative to the workspace.
+const virtualRoot = resolve.VirtualRoot
+
+// The files in which a workspace remembers what its last fork found out.
+func indexFile(root string) string { return filepath.Join(root, registry.StateName, "fork", "index") }
+func findingsFile(root string) string {
+	return filepath.Join(root, registry.StateName, "fork", "findings")
+}
+
+// virtual is the part of a fork that lives in the store.
+type virtual struct {
+	*job
+	batch  *cas.Batch
+	parent state.Snapshot
+	index  *scan.Index
+
+	tree, bound *tree.Draft
+	torn        []string // the parent's virtual files that were being written
+	rewritten   []string // the stored files that hold the fork's path
+	relink      bool     // Cargo's deliverables are not to be carried over
+	bindings    []string
+	hidden      map[string]tree.Entry // the parent's bindings that real entries hide
+}
+
+// capture gathers all that the fork will have by reference, and relocates it.
+func (v *virtual) capture() error {
+	earlier, err := relocate.LoadFindings(findingsFile(v.From))
+	if err != nil {
+		return err
+	}
+	survey := &relocate.Survey{
+		Move: v.move, Store: v.Store, Pool: v.pool, Progress: v.Progress, Earlier: earlier, Began: v.began,
+	}
+	trees, err := v.store(survey)
+	if err != nil {
+		return err
+	}
+	v.hidden = map[string]tree.Entry{}
+	inherited := v.inherit("")
+	if err := v.keepHidden(inherited); err != nil {
+		return err
+	}
+	// A binding inside a directory that is stored now becomes a part of it.
+	for _, rel := range slices.Sorted(maps.Keys(trees)) {
+		v.bound.Put(rel, trees[rel])
+	}
+	for rel, e := range inherited {
+		if _, ok := v.bound.Get(rel); !ok {
+			v.bound.Put(rel, e)
+		}
+		trees[rel] = e
+	}
+	// Only a whole path reaches into a binding: a name such as "logs" is not
+	// meant for the packages in node_modules.
+	for _, name := range v.Settings.Skip {
+		if e, _ := v.bound.Get(fromRoot(name)); e.IsDir() {
+			v.bound.Delete(fromRoot(name))
+		}
+	}
+	trees[virtualRoot] = v.parent.Virtual
+	found, young, err := survey.Run(trees)
+	if err != nil {
+		return err
+	}
+	if !found.Equal(earlier) {
+		_ = found.Save(findingsFile(v.From)) // it only saves time
+	}
+	return errors.Join(v.relocate(v.tree, virtualRoot+"/", found.Files, young), v.relocate(v.bound, "", found.Files, young))
+}
+
+func (v *virtual) loadIndex() (err error) {
+	v.index, err = scan.Load(indexFile(v.From))
+	return err
+}
+
+// store puts the planned directories in the store, and returns their entries.
+func (v *virtual) store(survey *relocate.Survey) (map[string]tree.Entry, error) {
+	var err error
+	if len(v.plan.stored) > 0 && v.index.Empty() {
+		// Of several first forks, one reads everything, and the others use its index.
+		defer awaitTurn(filepath.Dir(indexFile(v.From)))()
+		if err = v.loadIndex(); err != nil {
+			return nil, err
+		}
+	}
+	scanner := scan.Scanner{
+		Index: v.index, Root: v.From, Store: v.Store, Batch: v.batch, Pool: v.pool, Progress: v.Progress,
+		Read: survey.Saw, Listed: survey.SawDirectory, LeftOut: v.leftOut,
+	}
+	entries := make([]tree.Entry, len(v.plan.stored))
+	err = v.pool.Each(len(entries), func(i int) (err error) {
+		entries[i], err = scanner.Scan(v.plan.stored[i])
+		return err
+	})
+	if err == nil {
+		err = v.batch.Commit()
+	}
+	if err != nil {
+		return nil, err
+	}
+	_ = v.index.Save() // it only saves time
+	trees := map[string]tree.Entry{}
+	for i, e := range entries {
+		if e.Mode != 0 {
+			trees[v.plan.stored[i]] = e
+			tree.Vouch(v.Store, e)
+		}
+	}
+	return trees, nil
+}
+
+func (v *virtual) leftOut(rel string, reason error) {
+	switch {
+	case errors.Is(reason, scan.ErrUnfinished):
+		v.notes.add(unfinished, rel)
+	case errors.Is(reason, scan.ErrSpecial):
+		v.notes.add(special, rel)
+	default:
+		v.notes.add(forbidden, rel)
+	}
+}
+
+// inherit returns the parent's bindings below the scaffold rel, and deletes
+// from the draft those that a real entry hides.
+func (v *virtual) inherit(rel string) map[string]tree.Entry {
+	kept := map[string]tree.Entry{}
+	for _, e := range v.bound.List(rel) {
+		child := path.Join(rel, e.Name)
+		info, err := os.Lstat(v.source(child))
+		switch {
+		case matches(v.Settings.Skip, child):
+			v.bound.Delete(child)
+		case e.Scaffold && err == nil && info.IsDir():
+			maps.Copy(kept, v.inherit(child))
+		case !e.Scaffold && errors.Is(err, fs.ErrNotExist):
+			kept[child] = e
+		case !e.Scaffold && err == nil:
+			v.hidden[child] = e
+			v.bound.Delete(child)
+		default:
+			v.bound.Delete(child)
+		}
+	}
+	return kept
+}
+
+// relocate fixes the one of the two drafts whose files' names start with prefix.
+func (v *virtual) relocate(draft *tree.Draft, prefix string, files, young []string) error {
+	within := func(names []string) (rels []string) {
+		for _, name := range names {
+			if rel, ok := strings.CutPrefix(name, prefix); ok && !path.IsAbs(rel) {
+				rels = append(rels, rel)
+			}
+		}
+		return rels
+	}
+	report, err := v.move.Apply(v.Store, v.batch, draft, within(files), append(within(young), within(v.torn)...))
+	for _, rel := range within(v.torn) {
+		if draft.Delete(rel) {
+			v.notes.add(unfinished, prefix+rel)
+		}
+	}
+	for _, rel := range report.Rewritten {
+		v.rewritten = append(v.rewritten, prefix+rel)
+		if !strings.HasSuffix(rel, ".d") {
+			v.notes.add(rewritten, prefix+rel)
+		}
+	}
+	for _, rel := range report.Dropped {
+		v.notes.add(dropped, prefix+rel)
+	}
+	v.notes.add(recompiled, report.Crates...)
+	v.relink = v.relink || report.Relink
+	return err
+}
+
+// install gives the fork its volume, and makes real what is not to be bound.
+func (v *virtual) install(ctx context.Context) error {
+	if _, err := v.bound.Write(v.batch); err != nil {
+		return err
+	}
+	findings := relocate.NewFindings(v.Path)
+	findings.Files = v.rewritten
+	exports := map[string]tree.Entry{}
+	for rel, e := range v.boundBelow("") {
+		switch _, hidden := v.hidden[rel]; {
+		case hidden:
+			findings.Trees[rel] = e.Digest
+		case v.relink && !e.IsDir() && v.plan.profiles[path.Dir(rel)], !exists(v.dest(path.Dir(rel)), ""):
+			v.bound.Delete(rel)
+		case v.Hydrate || v.hydrated[rel] || matches(v.Settings.Copy, rel):
+			exports[rel] = e
+			v.bound.Delete(rel)
+		default:
+			findings.Trees[rel] = e.Digest
+			v.bindings = append(v.bindings, rel)
+		}
+	}
+	slices.Sort(v.bindings)
+	var s state.Snapshot
+	var treeErr, boundErr error
+	s.Virtual, treeErr = v.tree.Write(v.batch)
+	s.Bound, boundErr = v.bound.Write(v.batch)
+	if err := errors.Join(treeErr, boundErr, v.batch.Commit()); err != nil {
+		return err
+	}
+	for rel, e := range exports {
+		if err := tree.Export(ctx, v.Store, e, v.dest(rel), v.Progress); err != nil {
+			return err
+		}
+	}
+	if err := state.Create(v.Dir, v.Store, s); err != nil {
+		return err
+	}
+	// With this, a fork of the fork searches only what has changed since.
+	findings.Trees[virtualRoot] = s.Virtual.Digest
+	return errors.Join(findings.Save(findingsFile(v.Dir)), relocate.Label(v.Dir, v.Store), v.inheritBase())
+}
+
+func (v *virtual) boundBelow(rel string) map[string]tree.Entry {
+	bindings := map[string]tree.Entry{}
+	for _, e := range v.bound.List(rel) {
+		if child := path.Join(rel, e.Name); e.Scaffold {
+			maps.Copy(bindings, v.boundBelow(child))
+		} else {
+			bindings[child] = e
+		}
+	}
+	return bindings
+}

@@ -1,0 +1,114 @@
+package history
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/project/buildindex"
+	"github.com/vrift/vrift/internal/project/snapshot"
+	"github.com/vrift/vrift/internal/vfs/state"
+)
+
+// QueryOptions are the arguments of Query.
+type QueryOptions struct {
+	Scopes        []string
+	Match         string
+	Artifact      string // a file whose makers are wanted
+	At            string // a reference: the records as they were when it was published
+	Limit, Offset int
+}
+
+// Query searches the records of runs and commits.
+func (p *Project) Query(o QueryOptions) (buildindex.Answer, error) {
+	if o.Limit < 0 || o.Offset < 0 {
+		return buildindex.Answer{}, errcode.New(errcode.Usage, "--limit and --offset cannot be negative")
+	}
+	p.fold()
+	q := buildindex.Query{Scopes: o.Scopes, Match: o.Match, Limit: o.Limit, Offset: o.Offset}
+	if o.At != "" {
+		r, err := p.resolve(o.At)
+		if err == nil && r.workspace == nil { // a workspace is the present
+			q.At, err = p.book.AsOf(r.commit)
+		}
+		if err != nil {
+			return buildindex.Answer{}, err
+		}
+	}
+	if o.Artifact != "" {
+		q.Artifact = &buildindex.Artifact{Path: p.treePath(o.Artifact)}
+		if digest, _ := p.digestOf(q.Artifact.Path); !digest.IsZero() && digest != cas.Sum(nil) {
+			q.Artifact.Digest = buildindex.ShortDigest(digest)
+		}
+	}
+	return p.book.Query(q)
+}
+
+// Watch reports what is added to the catalog from now on, as Book.Watch does.
+func (p *Project) Watch(ctx context.Context, scopes []string, ready func(), emit func(buildindex.Event) error) error {
+	if err := p.book.Fold(); err != nil { // runs that have ended are no news
+		return err
+	}
+	return p.book.Watch(ctx, scopes, ready, emit)
+}
+
+// fold lets a reader go on with what the catalog has, as on a full disk.
+func (p *Project) fold() {
+	if err := p.book.Fold(); err != nil {
+		p.notice("warning: the latest runs are missing: %v", err)
+	}
+}
+
+// treePath turns a path from the command line into one relative to the
+// workspace. A path outside it stays absolute.
+func (p *Project) treePath(path string) string {
+	if !filepath.IsAbs(path) {
+		cwd, _ := unix.Getwd()
+		// Within a run, the kernel knows a virtual directory by its stand-in.
+		for standIn, shown := range map[string]string{"bound": p.here.Path, "shadow": snapshot.VirtualRoot} {
+			if rest, ok := strings.CutPrefix(cwd+"/", filepath.Join(p.here.Path, state.Dir, standIn)+"/"); ok {
+				cwd = filepath.Join(shown, rest)
+			}
+		}
+		path = filepath.Join(cwd, path)
+	}
+	return buildindex.Relative(p.here.Path, filepath.Clean(path))
+}
+
+// digestOf returns the digest of a plain or virtual file, which is zero for
+// anything else, and whether the path exists.
+func (p *Project) digestOf(at string) (digest cas.Digest, exists bool) {
+	full := at
+	if !filepath.IsAbs(at) {
+		full = filepath.Join(p.here.Path, at)
+	}
+	if info, err := os.Stat(full); err == nil {
+		if !info.Mode().IsRegular() {
+			return digest, true
+		}
+		if f, err := os.Open(full); err == nil {
+			digest, _, _ = cas.SumFile(f)
+			_ = f.Close()
+		}
+		return digest, true
+	}
+	area, rel := snapshot.Locate(at)
+	if filepath.IsAbs(rel) || checkOwner(p.here) != nil {
+		return digest, false
+	}
+	v, err := state.Open(p.here.Path, p.store)
+	if err != nil {
+		return digest, false
+	}
+	defer v.Close()
+	e, err := v.Entry(area, rel)
+	if e.IsRegular() {
+		digest = e.Digest
+	}
+	return digest, err == nil
+}

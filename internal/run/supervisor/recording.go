@@ -1,0 +1,93 @@
+package supervisor
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/vfs/observe"
+	"github.com/vrift/vrift/internal/vfs/resolve"
+)
+
+// recording puts a command's trail and its trapped calls in one order. Each
+// change to a file is trapped, so the notes before it are read before it happens.
+type recording struct {
+	observe.Recording
+	disguise observe.Disguise
+	args     []string     // the command's own
+	first    atomic.Int64 // its process
+	plugins  atomic.Bool  // whether a plug-in has made itself known
+
+	mu    sync.Mutex
+	trail *resolve.Trail // nil until a process asks for it, and after the end
+	ended bool
+}
+
+var looks = map[resolve.Look]observe.Op{
+	resolve.LookStat: observe.Stat, resolve.LookAccess: observe.Permit,
+	resolve.LookReadlink: observe.Readlink, resolve.LookOpen: observe.Open,
+}
+
+func (r *recording) catchUp() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.trail == nil {
+		return
+	}
+	r.trail.Read(func(n resolve.Note) {
+		if n.Look == resolve.LookVariable {
+			r.Ask(observe.Question{About: observe.Variable, Subject: n.Path, PID: n.PID})
+			return
+		}
+		r.Recording.Access(observe.Access{
+			Op: looks[n.Look], Path: n.Path, Follow: n.Follow, Flags: n.Flags, PID: n.PID,
+			Found: &observe.Info{Path: n.Canonical, Mode: n.Mode, Dev: n.Dev, Ino: n.Ino, Size: n.Size, Mtime: n.Mtime, Ctime: n.Ctime},
+		})
+	})
+}
+
+func (r *recording) Access(a observe.Access) {
+	r.catchUp()
+	r.Recording.Access(a)
+}
+
+func (r *recording) Exec(c observe.Command) {
+	r.catchUp()
+	r.Recording.Exec(c)
+}
+
+// end finishes the recording, or aborts it if there is no result. Only the
+// first call counts.
+func (r *recording) end(result *observe.Result) {
+	r.catchUp()
+	r.mu.Lock()
+	again := r.ended
+	if r.trail != nil {
+		_ = r.trail.Close()
+	}
+	r.trail, r.ended = nil, true
+	r.mu.Unlock()
+	switch {
+	case again:
+	case result != nil:
+		r.Finish(*result)
+	default:
+		r.Abort()
+	}
+}
+
+// shareTrail returns a new descriptor of the trail.
+func (r *recording) shareTrail() (fd int, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.ended {
+		return -1, unix.EINVAL
+	}
+	if r.trail == nil {
+		if r.trail, err = resolve.NewTrail(); err != nil {
+			return -1, err
+		}
+	}
+	return unix.FcntlInt(uintptr(r.trail.FD), unix.F_DUPFD_CLOEXEC, 0)
+}
