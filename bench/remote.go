@@ -12,9 +12,9 @@ func init() { register("remote", compareRemotes) }
 func compareRemotes(b *bench) {
 	nginx := must(remotetest.StartNginx(b.dir()))
 	defer nginx.Close()
-	distant := remotetest.Front(nginx.URL, remotetest.Delay(30*time.Millisecond))
+	distant := remotetest.Proxy(nginx.URL, remotetest.Delay(30*time.Millisecond))
 	defer distant.Close()
-	dead := remotetest.Front(nginx.URL, remotetest.Hang)
+	dead := remotetest.Proxy(nginx.URL, remotetest.Hang)
 	defer dead.Close()
 
 	p := fortyCrates(b)

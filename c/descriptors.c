@@ -14,7 +14,7 @@ static bool in_table(long fd) {
     return fd >= 0 && fd < VR_TABLE_FDS;
 }
 
-bool vr_sealed(const struct stat *st) {
+bool vr_is_verified_object(const struct stat *st) {
     return st->st_mtim.tv_sec == VR_OBJECT_TIME && st->st_mtim.tv_nsec == 0 &&
            st->st_mode == VR_OBJECT_MODE;
 }
@@ -41,7 +41,7 @@ static void identify_object(const struct vr_hot *hot, int fd, const struct stat 
 void vr_identify(int fd, const struct stat *st, struct vr_descriptor *d) {
     d->inode = 0;
     d->kind = VR_FD_PLAIN;
-    if (vr_sealed(st)) {
+    if (vr_is_verified_object(st)) {
         d->kind = VR_FD_OBJECT;
     } else if (st->st_dev == vr_self.view.dev && (fd < 0 || vr_may_be_shadow(fd))) {
         d->kind = VR_FD_SHADOW;
@@ -78,7 +78,7 @@ static void vr_tag(int fd) {
         return;
     }
     // The descriptor may have been closed within libc, and its number used again.
-    if (vr_sys(SYS_fstat, fd, &st) == 0 && vr_sealed(&st) &&
+    if (vr_sys(SYS_fstat, fd, &st) == 0 && vr_is_verified_object(&st) &&
         st.st_ino == vr_self.opened[fd].object) {
         tag(fd, vr_self.opened[fd].number);
     } else {
@@ -179,9 +179,10 @@ long vr_lock(long number, int fd, long second, long third) {
     struct stat st;
     struct vr_call *call = VR_MAKE_CALL(number, fd, second, third);
     // The supervisor gives a promoted file's descriptor a file of its own to lock.
-    while (vr_mode() != VR_MODE_OFF && vr_sys(SYS_fstat, fd, &st) == 0 && vr_sealed(&st)) {
+    while (vr_mode() != VR_MODE_OFF && vr_sys(SYS_fstat, fd, &st) == 0 &&
+           vr_is_verified_object(&st)) {
         long result = vr_net_once(call);
-        if (result != -EINTR || vr_sys(SYS_fstat, fd, &st) < 0 || !vr_sealed(&st)) {
+        if (result != -EINTR || vr_sys(SYS_fstat, fd, &st) < 0 || !vr_is_verified_object(&st)) {
             return result;
         }
     }
@@ -215,8 +216,8 @@ long vr_fcntl(int fd, int command, long argument) {
 long vr_on_fd(const struct vr_call *call) {
     int fd = (int)call->args[0];
     struct stat st;
-    if (vr_mode() == VR_MODE_FAST && vr_sys(SYS_fstat, fd, &st) == 0 && !vr_sealed(&st) &&
-        (S_ISREG(st.st_mode) || !vr_may_be_shadow(fd))) {
+    if (vr_mode() == VR_MODE_FAST && vr_sys(SYS_fstat, fd, &st) == 0 &&
+        !vr_is_verified_object(&st) && (S_ISREG(st.st_mode) || !vr_may_be_shadow(fd))) {
         return vr_kernel(call);
     }
     return vr_net(call);

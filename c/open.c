@@ -48,7 +48,7 @@ static long open_object(struct vr_target *t, int flags) {
     if (fd < 0) {
         return -EAGAIN;
     }
-    if (vr_sys(SYS_fstat, fd, &st) < 0 || !vr_sealed(&st) || st.st_size != node->size) {
+    if (vr_sys(SYS_fstat, fd, &st) < 0 || !vr_is_verified_object(&st) || st.st_size != node->size) {
         vr_sys(SYS_close, fd);
         return -EAGAIN; // the supervisor checks the object, and names the file if it is damaged
     }

@@ -157,7 +157,7 @@ struct vr_descriptor {
 
 void vr_identify(int fd, const struct stat *st, struct vr_descriptor *d);
 bool vr_may_be_shadow(int fd);
-bool vr_sealed(const struct stat *st);
+bool vr_is_verified_object(const struct stat *st);
 void vr_note_open(long fd, const struct vr_opened *object, bool written);
 void vr_tag_all(void);
 void vr_before_spawn(void);
@@ -170,10 +170,10 @@ long vr_lock(long number, int fd, long second, long third);
 long vr_on_fd(const struct vr_call *call);
 #define vr_by_fd(...) vr_on_fd(VR_MAKE_CALL(__VA_ARGS__))
 
-// trail.c
-// A look of a recorded process that may become a note on its trail.
+// access_log.c
+// A look of a recorded process that may become a note on its access log.
 struct vr_sight {
-    struct vr_trail *trail;
+    struct vr_access_log *log;
     uint64_t readings;
     enum vr_look look;
     int flags;

@@ -181,10 +181,10 @@ func (b *Batch) Commit() error {
 	return b.store.flush(dirs)
 }
 
-// CommitUnsealed is Commit for a process that must not wait for the disk. The new
+// CommitUnverified is Commit for a process that must not wait for the disk. The new
 // objects are visible at once, and become durable when they are first used. A
 // power cut before that may damage them, so only a cache may refer to them.
-func (b *Batch) CommitUnsealed() error {
+func (b *Batch) CommitUnverified() error {
 	b.mu.Lock()
 	err := b.store.Retain(slices.Collect(maps.Keys(b.temps)), nil)
 	for d, temp := range b.temps {
@@ -196,7 +196,7 @@ func (b *Batch) CommitUnsealed() error {
 		if inDir(filepath.Dir(path), func() error {
 			return unix.Renameat2(unix.AT_FDCWD, temp, unix.AT_FDCWD, path, unix.RENAME_NOREPLACE)
 		}) != nil {
-			err = seal(temp)
+			err = markVerified(temp)
 			break
 		}
 		delete(b.temps, d)

@@ -9,12 +9,12 @@
 //	holds/, pins/, whole/, homes/, usage
 //	                   what garbage collection goes by
 //
-// An object has both its name and its seal only once its bytes are on disk, and
+// An object has its name, and is marked as verified, only once its bytes are on disk, and
 // never changes afterwards. Any number of processes may write at once: they
 // race to rename identical bytes. Objects are always copies, so no path outside
 // the store shares an inode with one.
 //
-// The seal is the mode ObjectMode and the modification time SealTime. A write or
+// That mark is the mode ObjectMode and the modification time VerifiedTime. A write or
 // truncation moves that time, so one stat call finds most damage. An object
 // without it is hashed before it is trusted.
 package cas
@@ -46,10 +46,10 @@ const (
 	// ObjectMode lets any object be executed: modes belong to paths, and the
 	// store's own directories keep other users out.
 	ObjectMode = 0o555
-	// SealTime is every intact object's modification time, in Unix seconds.
-	SealTime = 315597662
+	// VerifiedTime is every intact object's modification time, in Unix seconds.
+	VerifiedTime = 315597662
 	// unflushedTime is that of an object that may not be on disk yet.
-	unflushedTime = SealTime + 2
+	unflushedTime = VerifiedTime + 2
 )
 
 // ErrDamaged marks an object that is missing or does not match its name.
@@ -103,7 +103,7 @@ func (s *Store) Path(d Digest) string {
 }
 
 // Has reports whether the object d is present and intact. It costs one stat
-// call, unless the object lacks its seal: then it hashes it, and seals it
+// call, unless the object is unverified: then it hashes it, and marks it
 // if the bytes are right, as they are in a copied store.
 func (s *Store) Has(d Digest, size int64) bool {
 	path := s.Path(d)
@@ -111,13 +111,13 @@ func (s *Store) Has(d Digest, size int64) bool {
 	if unix.Lstat(path, &st) != nil || st.Size != size || st.Mode&unix.S_IFMT != unix.S_IFREG {
 		return false
 	}
-	if st.Mtim == (unix.Timespec{Sec: SealTime}) && st.Mode&0o7777 == ObjectMode {
+	if st.Mtim == (unix.Timespec{Sec: VerifiedTime}) && st.Mode&0o7777 == ObjectMode {
 		return true
 	}
 	if st.Mtim == (unix.Timespec{Sec: unflushedTime}) && s.flush([]string{path, filepath.Dir(path), s.objectDir()}) != nil {
 		return false
 	}
-	return s.Verify(d) == nil && seal(path) == nil
+	return s.Verify(d) == nil && markVerified(path) == nil
 }
 
 // Verify hashes the object d and compares the result with its name.
@@ -201,6 +201,6 @@ func (s *Store) damaged(d Digest) error {
 	return errcode.New(errcode.Damaged, "the stored object %s is %w", s.Path(d), ErrDamaged)
 }
 
-func seal(path string) error {
-	return errors.Join(os.Chmod(path, ObjectMode), os.Chtimes(path, time.Time{}, time.Unix(SealTime, 0)))
+func markVerified(path string) error {
+	return errors.Join(os.Chmod(path, ObjectMode), os.Chtimes(path, time.Time{}, time.Unix(VerifiedTime, 0)))
 }

@@ -73,8 +73,8 @@ func TestFilesAroundTheChunkSize(t *testing.T) {
 		if err != nil || !bytes.Equal(got, data) || n != int64(size) {
 			t.Errorf("size %d: stored %d bytes, read %d: %v", size, n, len(got), err)
 		}
-		if info.Mode() != ObjectMode || info.ModTime().Unix() != SealTime {
-			t.Errorf("size %d: not sealed: %v, %v", size, info.Mode(), info.ModTime())
+		if info.Mode() != ObjectMode || info.ModTime().Unix() != VerifiedTime {
+			t.Errorf("size %d: not verified: %v, %v", size, info.Mode(), info.ModTime())
 		}
 	}
 }
@@ -191,7 +191,7 @@ func TestDamageIsNamedAndRepaired(t *testing.T) {
 	}
 }
 
-func TestCopiedObjectIsSealedAgain(t *testing.T) {
+func TestCopiedObjectIsVerifiedAgain(t *testing.T) {
 	s := newStore(t)
 	d, err := s.Put([]byte("x"))
 	must(t, errors.Join(err, os.Remove(s.Path(d)), os.WriteFile(s.Path(d), []byte("x"), 0o600)))
@@ -199,7 +199,7 @@ func TestCopiedObjectIsSealedAgain(t *testing.T) {
 		t.Fatal("an intact copy counts as missing")
 	}
 	if info, err := os.Stat(s.Path(d)); err != nil || info.Mode() != ObjectMode {
-		t.Errorf("not sealed again: %v, %v", info, err)
+		t.Errorf("not verified again: %v, %v", info, err)
 	}
 }
 
@@ -234,22 +234,22 @@ func TestLargeFileIsCopiedWhileItIsHashed(t *testing.T) {
 	}
 }
 
-func TestUnsealedObjectIsCheckedOnFirstUse(t *testing.T) {
+func TestUnverifiedObjectIsCheckedOnFirstUse(t *testing.T) {
 	s := newStore(t)
 	commit := func(text string, meanwhile func()) Digest {
 		b := s.NewBatch()
 		defer b.Discard()
 		d, err := b.Add([]byte(text))
 		meanwhile()
-		must(t, errors.Join(err, b.CommitUnsealed()))
+		must(t, errors.Join(err, b.CommitUnverified()))
 		return d
 	}
-	sealed := func(d Digest) bool {
+	verified := func(d Digest) bool {
 		info, err := os.Stat(s.Path(d))
-		return err == nil && info.ModTime().Unix() == SealTime
+		return err == nil && info.ModTime().Unix() == VerifiedTime
 	}
-	if d := commit("kept", func() {}); sealed(d) || !s.Has(d, 4) || !sealed(d) {
-		t.Error("want the object unsealed, and sealed by its first use")
+	if d := commit("kept", func() {}); verified(d) || !s.Has(d, 4) || !verified(d) {
+		t.Error("want the object unverified, and verified by its first use")
 	}
 
 	// A power cut may keep the name and the size, and lose the bytes.
@@ -263,7 +263,7 @@ func TestUnsealedObjectIsCheckedOnFirstUse(t *testing.T) {
 		t.Error("the damaged object was not replaced")
 	}
 
-	if d := commit("raced", func() { _, _ = s.Put([]byte("raced")) }); !sealed(d) {
-		t.Error("an unsealed object took the place of a durable one")
+	if d := commit("raced", func() { _, _ = s.Put([]byte("raced")) }); !verified(d) {
+		t.Error("an unverified object took the place of a durable one")
 	}
 }

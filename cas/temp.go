@@ -18,7 +18,7 @@ import (
 // only one at a time create a file in each.
 const tempShards = 16
 
-// writeTemp returns the path of a new, sealed temporary file that fill wrote.
+// writeTemp returns the path of a new, verified temporary file that fill wrote.
 func (s *Store) writeTemp(fill func(fileio.File) error) (string, error) {
 	owner, err := s.held.Name()
 	if err != nil {
@@ -36,7 +36,7 @@ func (s *Store) writeTemp(fill func(fileio.File) error) (string, error) {
 		return err
 	})
 	if err == nil {
-		if err = errors.Join(fill(f), fault.At("object.write"), f.Stamp(ObjectMode, int64(SealTime*time.Second)), f.Close()); err != nil {
+		if err = errors.Join(fill(f), fault.At("object.write"), f.Stamp(ObjectMode, int64(VerifiedTime*time.Second)), f.Close()); err != nil {
 			_ = os.Remove(path)
 		}
 	}

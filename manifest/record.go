@@ -36,8 +36,8 @@ const (
 	Shadowed Flags = 1 << iota
 	// Unloaded marks a directory whose entries exist only in its CAS object.
 	Unloaded
-	// Scaffold marks a directory that only leads to bindings.
-	Scaffold
+	// BindingParent marks a directory that only leads to bindings.
+	BindingParent
 	// Hashed means that Digest names a durable object with the current content.
 	Hashed
 )

@@ -29,7 +29,7 @@ func init() {
 	commands["forge-commit"] = forgeCommit
 }
 
-func openDepot(ts *testscript.TestScript) (*remotecache.Depot, *cas.Store) {
+func openDepot(ts *testscript.TestScript) (*remotecache.Cache, *cas.Store) {
 	store, err := cas.Open(ts.Getenv("VRIFT_HOME") + "/cas")
 	ts.Check(err)
 	server, err := transport.Open(remote.Settings{URL: ts.Getenv("VRIFT_TEST_SERVER") + "/open", Timeout: time.Minute})

@@ -17,11 +17,11 @@ import (
 // The commands of the scripts about remotes:
 //
 //	server nginx|s3|strict   starts one, names it in $VRIFT_REMOTE, and sets $VRIFT_TEST_SERVER to its address
-//	front MODE               puts a proxy before it, which notes each request in $WORK/requests
+//	proxy MODE               puts a proxy before it, which notes each request in $WORK/requests
 //	machine NAME             enters that machine's copy of $WORK/project, with a store of its own
 func init() {
 	commands["server"] = startServer
-	commands["front"] = startFront
+	commands["proxy"] = startProxy
 	commands["machine"] = enterMachine
 }
 
@@ -49,7 +49,7 @@ func startServer(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Setenv("VRIFT_REMOTE_TIMEOUT", "30s") // tests share a busy machine
 }
 
-func startFront(ts *testscript.TestScript, _ bool, args []string) {
+func startProxy(ts *testscript.TestScript, _ bool, args []string) {
 	var racers sync.WaitGroup
 	racers.Add(2)
 	hook := map[string]func(http.ResponseWriter, *http.Request) bool{
@@ -70,21 +70,21 @@ func startFront(ts *testscript.TestScript, _ bool, args []string) {
 	}[args[0]]
 	log, err := os.OpenFile(ts.Getenv("WORK")+"/requests", os.O_WRONLY|os.O_CREATE|os.O_TRUNC|os.O_APPEND, 0o644)
 	ts.Check(err)
-	front := remotetest.Front(ts.Getenv("VRIFT_TEST_SERVER"), func(w http.ResponseWriter, r *http.Request) bool {
+	proxy := remotetest.Proxy(ts.Getenv("VRIFT_TEST_SERVER"), func(w http.ResponseWriter, r *http.Request) bool {
 		_, _ = log.WriteString(r.Method + " " + r.URL.Path + "\n")
 		return hook(w, r)
 	})
 	ts.Defer(func() {
-		front.CloseClientConnections()
-		front.Close()
+		proxy.CloseClientConnections()
+		proxy.Close()
 		_ = log.Close()
 	})
-	old := ts.Getenv("VRIFT_TEST_FRONT")
+	old := ts.Getenv("VRIFT_TEST_PROXY")
 	if !strings.Contains(ts.Getenv("VRIFT_REMOTE"), old) || old == "" {
 		old = ts.Getenv("VRIFT_TEST_SERVER")
 	}
-	ts.Setenv("VRIFT_REMOTE", strings.Replace(ts.Getenv("VRIFT_REMOTE"), old, front.URL, 1))
-	ts.Setenv("VRIFT_TEST_FRONT", front.URL)
+	ts.Setenv("VRIFT_REMOTE", strings.Replace(ts.Getenv("VRIFT_REMOTE"), old, proxy.URL, 1))
+	ts.Setenv("VRIFT_TEST_PROXY", proxy.URL)
 }
 
 func enterMachine(ts *testscript.TestScript, _ bool, args []string) {

@@ -39,6 +39,6 @@ func damage(ts *testscript.TestScript, _ bool, args []string) {
 		ts.Check(os.WriteFile(path, []byte(args[1][:1]), cas.ObjectMode))
 	case "alter":
 		ts.Check(os.WriteFile(path, []byte(args[1]+"!"), cas.ObjectMode))
-		ts.Check(os.Chtimes(path, time.Time{}, time.Unix(cas.SealTime, 0)))
+		ts.Check(os.Chtimes(path, time.Time{}, time.Unix(cas.VerifiedTime, 0)))
 	}
 }

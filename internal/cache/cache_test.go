@@ -11,25 +11,32 @@ import (
 	"time"
 
 	"github.com/vrift/vrift/internal/cache/entry"
+	"github.com/vrift/vrift/internal/vfs/observe"
 )
 
 func procFile(pid int, name string) string { return fmt.Sprintf("/proc/%d/%s", pid, name) }
 
 func idle(*actor) {}
 
-func TestVariables(t *testing.T) {
+func TestOnlyTheVariablesThatACompilerAsksForCount(t *testing.T) {
 	w := newWorld(t, "gcc")
-	asks := func(a *actor) { a.Getenv(0, "TERM", "gcc"); a.Getenv(0, "GITHUB_SHA", "plugin.so") }
+	asks := func(a *actor) {
+		a.Ask(observe.Question{About: observe.Variable, Subject: "TERM"})
+		a.Ask(observe.Question{About: observe.Variable, Subject: "SECRET"})
+		a.Ask(observe.Question{About: observe.Variable, Subject: "TMPDIR", Code: "/opt/plugin.so"})
+	}
 	w.start.Env = []string{"SECRET=hunter2-hunter2", "TERM=xterm", "LD_PRELOAD=/a/libvrift.so"}
 	w.expect("miss", asks)
-	w.start.Env = []string{"CI_JOB_ID=7", "TERM=vt100", "LD_PRELOAD=/b/libvrift.so", "SECRET=hunter2-hunter2", "VRIFT_X=1"}
+	w.start.Env = []string{"AGENT=7", "TERM=vt100", "LD_PRELOAD=/b/libvrift.so", "SECRET=hunter2-hunter2", "VRIFT_X=1"}
 	w.expect("hit", asks)
-	w.start.Env = []string{"SECRET=hunter2-hunter2", "GITHUB_SHA=hunter2-sha"}
-	w.expect("GITHUB_SHA differs", asks)
+	w.start.Env = []string{"SECRET=hunter2-hunter2", "TMPDIR=/hunter2"}
+	w.expect("TMPDIR differs", asks)
 	w.start.Env = []string{"SECRET=other"}
 	w.expect("SECRET differs", asks)
 	w.start.Env = []string{"SECRET=other", "LD_PRELOAD=/a/libvrift.so:/mine.so"}
 	w.expect("LD_PRELOAD differs", asks)
+	w.opts.Config.KeepEnv, w.start.Env = []string{"AGENT"}, []string{"SECRET=other", "AGENT=8"}
+	w.expect("AGENT differs", asks)
 
 	for _, dir := range []string{w.opts.Home.Dir, w.opts.Root} {
 		w.check(filepath.WalkDir(dir, func(file string, _ os.DirEntry, err error) error {
@@ -41,22 +48,36 @@ func TestVariables(t *testing.T) {
 	}
 }
 
-func TestProgramWithoutTheShim(t *testing.T) {
-	w := newWorld(t, "tool")
+func TestEveryVariableCountsForAChildWithoutTheShim(t *testing.T) {
+	w := newWorld(t, "gcc")
 	static := func(a *actor) { a.Exec(w.start.Command) }
+	w.start.Env = []string{"ONE=1"}
 	w.expect("miss", static)
-	w.start.Env = []string{"TMUX_PANE=1"}
-	w.expect("it may read any", static)
+	w.start.Env = []string{"ONE=1", "TMUX_PANE=1"}
+	w.expect("hit", static)
+	w.start.Env = []string{"ONE=1", "TWO=2"}
+	w.expect("TWO differs", static)
 }
 
-func TestScriptNamesAVariable(t *testing.T) {
+func TestEveryVariableCountsForAScript(t *testing.T) {
 	w := newWorld(t, "tool")
-	w.put("tool", "#!/bin/sh\necho ${BUILD_NUMBER:-none} $DETERMINED\n")
 	w.expect("miss", idle)
 	w.start.Env = []string{"TERM=xterm"}
 	w.expect("hit", idle)
 	w.start.Env = []string{"BUILD_NUMBER=2"}
 	w.expect("BUILD_NUMBER differs", idle)
+	w.opts.Config.IgnoreEnv = []string{"@ci"}
+	w.expect("hit", idle)
+}
+
+func TestAToolIsKnownByItsContent(t *testing.T) {
+	w := newWorld(t, "gcc")
+	w.put("gcc", "#!/bin/sh\n# COLLECT_GCC_OPTIONS\n")
+	c := New(w.opts)
+	defer c.Close()
+	if result, recording := c.Begin(t.Context(), w.start); result != nil || recording != nil {
+		t.Error("a script with a compiler's name is cached")
+	}
 }
 
 func TestDisplayMattersOnlyForDiagnostics(t *testing.T) {
@@ -197,7 +218,7 @@ func TestNativeCodeDependsOnTheProcessor(t *testing.T) {
 		w.put("flags", flags)
 		c := New(w.opts)
 		a := w.begin(c)
-		e, _ := a.Recording.(*recording).newEntry(a.result, w.opts.Store.NewBatch())
+		e, _, _ := a.Recording.(*recording).newEntry(a.result, w.opts.Store.NewBatch())
 		if got := slices.ContainsFunc(e.Conditions, func(c entry.Condition) bool { return c.Name == onCPU }); got != want {
 			t.Errorf("%s: the conditions are %v", flags, e.Conditions)
 		}

@@ -41,7 +41,7 @@ func TestInputs(t *testing.T) {
 
 	w.put("first/a.h", "earlier")
 	w.expect("first appeared", compile)
-	w.put("gcc", "\x7fELF\x00 upgraded")
+	w.put("gcc", compiler+" upgraded")
 	w.expect("gcc changed", compile)
 }
 
@@ -92,6 +92,9 @@ func TestUnknownProgramThatLooksAtItsOutput(t *testing.T) {
 	command := func(a *actor) { a.report(observe.Stat, "out", 0); a.write("out", "made") }
 	w.expect("miss", command)
 	w.expect("out appeared", command)
+	w.put("out", "mine")
+	w.expect("the time of out changed", command)
+	w.remove("out")
 	w.expect("hit", command)
 }
 
@@ -142,7 +145,6 @@ func TestTimes(t *testing.T) {
 	w := newWorld(t, "tool")
 	command := func(a *actor) {
 		a.report(observe.Stat, "looked-at", 0)
-		a.report(observe.Stat, "read", 0)
 		a.read("read")
 	}
 	w.put("looked-at", "")
@@ -171,7 +173,7 @@ func TestRefusals(t *testing.T) {
 		"failed to replace old":    func(a *actor) { a.report(observe.Remove, "old", 0) },
 		"exited with status 3":     func(a *actor) { a.result.Status = 3 << 8 },
 		"was ended by a signal":    func(a *actor) { a.result.Status = int(unix.SIGKILL) },
-		"its output holds the cur": func(a *actor) { a.Calendar(0); a.print(1, time.Now().String()) },
+		"its output holds the cur": func(a *actor) { a.Ask(observe.Question{About: observe.Calendar}); a.print(1, time.Now().String()) },
 	} {
 		w.expect("not cached: "+want, command)
 	}

@@ -83,7 +83,7 @@ func (r *recording) store(e *entry.Entry, batch *cas.Batch, replaced cas.Digest)
 	if e.Bytes() >= largeOutputs {
 		select {
 		case <-r.ending:
-			commit = batch.CommitUnsealed
+			commit = batch.CommitUnverified
 		case <-time.After(flushDelay):
 		}
 	}
@@ -95,7 +95,7 @@ func (r *recording) store(e *entry.Entry, batch *cas.Batch, replaced cas.Digest)
 		err = fault.At("record.stored")
 	}
 	if err == nil {
-		err = r.shelf.Add(d, replaced)
+		err = r.keyFile.Add(d, replaced)
 	}
 	if err == nil {
 		r.offer(d)

@@ -16,6 +16,9 @@ import (
 	"github.com/vrift/vrift/internal/vfs/observetest"
 )
 
+// compiler passes for each of the tools that the tests name.
+const compiler = "\x7fELF\x00 COLLECT_GCC_OPTIONS rustc_driver"
+
 // world is a workspace and a home, in which tests play the supervisor's part.
 type world struct {
 	*testing.T
@@ -34,7 +37,7 @@ func newWorld(t *testing.T, program string, args ...string) *world {
 	w.check(err)
 	w.opts = Options{Home: h, Store: store, View: observetest.View{Store: store}, Root: root, Programs: []string{"tool"}}
 	w.check(os.Mkdir(w.path(".vrift"), 0o777))
-	w.put(program, "\x7fELF\x00")
+	w.put(program, compiler)
 	w.start = observe.Start{Umask: 0o022, Command: observe.Command{
 		Path: w.path(program), Args: append([]string{program}, args...), Dir: root, Loads: []string{w.path(program)},
 	}}

@@ -43,11 +43,11 @@ type job struct {
 	lock       string         // the file that its builder keeps locked
 	wasPending bool           // whether its old bulk was real only for the time being
 
-	parts  []part
-	key    entry.Key
-	stdin  *stdin.Input // nil if it does not matter
-	others *stdin.Others
-	shelf  *entry.Shelf
+	parts   []part
+	key     entry.Key
+	stdin   *stdin.Input // nil if it does not matter
+	others  *stdin.Others
+	keyFile *entry.KeyFile
 
 	refusal  *runlog.Cause // why the command can be neither replayed nor stored
 	miss     *runlog.Cause // why no entry was replayed; nil if the key has none
@@ -215,9 +215,9 @@ func (c *Cache) display(text string) string {
 }
 
 func (j *job) close() {
-	if j.shelf != nil {
-		j.shelf.Close()
-		j.shelf = nil
+	if j.keyFile != nil {
+		j.keyFile.Close()
+		j.keyFile = nil
 	}
 	j.closeDescriptors()
 }

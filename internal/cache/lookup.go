@@ -26,19 +26,19 @@ func (j *job) replayOrClaim(ctx context.Context) *observe.Result {
 		return nil
 	}
 	var err error
-	if j.shelf, err = j.index.Shelf(j.key); err != nil {
+	if j.keyFile, err = j.index.KeyFile(j.key); err != nil {
 		j.refusal = runlog.Because(runlog.StoreFailed, "%v", err)
 		return nil
 	}
 	j.awaitStored(j.key)
 	for waited := false; ; waited = true {
-		slots := j.shelf.Slots()
+		slots := j.keyFile.Slots()
 		result, variant := j.lookUp(slots)
 		if result != nil || j.expected != nil {
 			return result
 		}
 		// An entry that came while we looked, or waited, is worth another look.
-		if !j.claim(ctx, variant) || waited || sameEntries(slots, j.shelf.Slots()) {
+		if !j.claim(ctx, variant) || waited || sameEntries(slots, j.keyFile.Slots()) {
 			return j.askRemote(ctx)
 		}
 	}
@@ -65,8 +65,8 @@ func (j *job) claim(ctx context.Context, variant uint32) bool {
 	if !j.tool.WorksAlone {
 		limit = 30 * time.Second
 	}
-	for pause := time.Millisecond; !j.shelf.Claim(variant, j.PID); pause = min(2*pause, 20*time.Millisecond) {
-		if j.stdin != nil && j.stdin.Open && !j.Terminal[0] || stopped(j.shelf.Owner()) || time.Since(j.began) > limit {
+	for pause := time.Millisecond; !j.keyFile.Claim(variant, j.PID); pause = min(2*pause, 20*time.Millisecond) {
+		if j.stdin != nil && j.stdin.Open && !j.Terminal[0] || stopped(j.keyFile.Owner()) || time.Since(j.began) > limit {
 			return false
 		}
 		select {
@@ -107,7 +107,7 @@ func (j *job) lookUp(slots []entry.Slot) (*observe.Result, uint32) {
 		}
 		result, cause := j.replay(e)
 		if result != nil {
-			j.shelf.Use(slot)
+			j.keyFile.Use(slot)
 			j.offer(slot.Entry)
 			return result, 0
 		}

@@ -35,12 +35,12 @@ func seedDay() entry.Condition { return entry.Condition{Name: time.Now().UTC().F
 // sow gives the command a seed if it has no state, and reports whether the state
 // that it leaves should become the seed.
 func (j *job) sow(dir string) (wanted bool) {
-	shelf, err := j.index.Shelf(j.seedKey())
+	keyFile, err := j.index.KeyFile(j.seedKey())
 	if err != nil {
 		return false
 	}
-	defer shelf.Close()
-	slots := shelf.Slots()
+	defer keyFile.Close()
+	slots := keyFile.Slots()
 	if len(slots) == 0 {
 		return true
 	}
@@ -53,7 +53,7 @@ func (j *job) sow(dir string) (wanted bool) {
 	if names, _ := j.opts.View.List(top); len(names) > 0 {
 		return false
 	}
-	shelf.Use(slots[0])
+	keyFile.Use(slots[0])
 	return j.plant(seed, dir, top) != nil || !slices.Contains(seed.Conditions, seedDay())
 }
 
@@ -98,16 +98,16 @@ func (j *job) harvest(dir, name string) {
 		return
 	}
 	d, err := batch.Add(seed.Encode())
-	if err != nil || batch.CommitUnsealed() != nil {
+	if err != nil || batch.CommitUnverified() != nil {
 		return
 	}
-	if shelf, err := j.index.Shelf(seed.Key); err == nil {
-		defer shelf.Close()
+	if keyFile, err := j.index.KeyFile(seed.Key); err == nil {
+		defer keyFile.Close()
 		var old cas.Digest
-		if slots := shelf.Slots(); len(slots) > 0 {
+		if slots := keyFile.Slots(); len(slots) > 0 {
 			old = slots[0].Entry
 		}
-		_ = shelf.Add(d, old) // without a seed, a first edit only takes longer
+		_ = keyFile.Add(d, old) // without a seed, a first edit only takes longer
 	}
 }
 

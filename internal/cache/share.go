@@ -49,10 +49,10 @@ func (j *job) askRemote(ctx context.Context) *observe.Result {
 			continue
 		}
 		d := cas.Sum(c.Entry)
-		if !j.opts.Remote.Adopt(ctx, c) || j.shelf.Add(d, j.damaged) != nil {
+		if !j.opts.Remote.Adopt(ctx, c) || j.keyFile.Add(d, j.damaged) != nil {
 			return nil
 		}
-		result, _ := j.lookUp(slices.DeleteFunc(j.shelf.Slots(), func(s entry.Slot) bool { return s.Entry != d }))
+		result, _ := j.lookUp(slices.DeleteFunc(j.keyFile.Slots(), func(s entry.Slot) bool { return s.Entry != d }))
 		if result != nil {
 			j.shared.hits.Add(1)
 		}

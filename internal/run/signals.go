@@ -10,8 +10,8 @@ import (
 	"github.com/vrift/vrift/internal/run/control"
 )
 
-// relay makes the front and the command look like one process to signals. The
-// command starts in the front's process group, so the terminal's keys reach both.
+// relay makes the client and the command look like one process to signals. The
+// command starts in the client's process group, so the terminal's keys reach both.
 type relay struct {
 	command  atomic.Int64 // its process id, once known
 	received chan os.Signal
@@ -47,7 +47,7 @@ func (r *relay) forward(conn *control.Conn, command int) {
 }
 
 // sharesKeys reports whether the terminal signals the command along with the
-// front. Some, such as timeout, leave the group.
+// client. Some, such as timeout, leave the group.
 func (r *relay) sharesKeys() bool {
 	group, err := unix.Getpgid(int(r.command.Load()))
 	return (err != nil || group == unix.Getpgrp()) && inForeground()

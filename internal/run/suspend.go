@@ -35,7 +35,7 @@ import (
 )
 
 // suspendWithCommand answers Ctrl-Z by stopping only when the command has. The
-// shell takes the terminal back as soon as the front stops, and the command may
+// shell takes the terminal back as soon as the client stops, and the command may
 // still be reading from it or resetting it, or may not stop at all.
 func (r *relay) suspendWithCommand() {
 	runtime.LockOSThread() // for good: a pending signal ends with the thread

@@ -35,7 +35,7 @@ var operations = []operation{
 		name: "promote",
 		labels: []string{
 			"object.write", "object.flushed", "object.named", "promote.stored", "journal.append",
-			"manifest.fold", "manifest.folded", "promote.recorded", "promote.aside", "promote.removed",
+			"manifest.checkpoint", "manifest.checkpointed", "promote.recorded", "promote.aside", "promote.removed",
 		},
 		prepare: fill, act: `vrift sync`,
 		check: readsBack + `vrift sync; test -z "$(find .vrift/shadow -type f)"; ` + readsBack,

@@ -30,7 +30,7 @@ type Tally struct {
 // Add counts one more.
 func (t *Tally) Add(size int64) { t.Objects, t.Bytes = t.Objects+1, t.Bytes+size }
 
-// Object is a file in the store. Its 48 bytes are most of what a census costs.
+// Object is a file in the store. Its 48 bytes are most of what a inventory costs.
 type Object struct {
 	Digest cas.Digest
 	Size   int64

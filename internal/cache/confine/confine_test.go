@@ -8,7 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/cache/entry"
-	"github.com/vrift/vrift/internal/proccache/profile"
+	"github.com/vrift/vrift/internal/cache/toolchain"
+	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
 )
 
 // sketch builds an entry from words such as "dir:/w", an input, and "+file:/w/a", an output.
@@ -81,9 +82,9 @@ func TestOwnOutputs(t *testing.T) {
 		"protoc -o /etc/a": {"", "/etc/a"},
 	} {
 		args := strings.Fields(command)
-		tool := profile.For(args[0])
+		tool := builtin.All.Tool(args[0])
 		if tool == nil {
-			tool = &profile.Profile{}
+			tool = &toolchain.Tool{}
 		}
 		own := OwnOutputs(tool, args[1:], func(dir string) string {
 			if path.IsAbs(dir) {

@@ -16,7 +16,7 @@ func (x *Index) Each(visit func(k Key, slots []Slot)) error {
 	return filepath.WalkDir(filepath.Join(x.dir, "keys"), func(path string, e fs.DirEntry, err error) error {
 		var k cas.Digest
 		if err == nil && e.Type().IsRegular() && k.UnmarshalText([]byte(filepath.Base(filepath.Dir(path))+e.Name())) == nil {
-			var s Shelf
+			var s KeyFile
 			if s.fd, err = unix.Open(path, unix.O_RDONLY|unix.O_CLOEXEC, 0); err == nil {
 				visit(Key(k), s.Slots())
 				s.Close()
@@ -45,7 +45,7 @@ func (x *Index) Evict(k Key, entry cas.Digest) error {
 		return err
 	}
 	defer f.Close()
-	s := Shelf{int(f.Fd())}
+	s := KeyFile{int(f.Fd())}
 	for _, slot := range s.Slots() {
 		if slot.Entry == entry {
 			if _, err := f.WriteAt(make([]byte, slotSize), headerSize+int64(slot.position)*slotSize); err != nil {

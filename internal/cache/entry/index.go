@@ -64,10 +64,10 @@ func OpenIndex(dir string) (*Index, error) {
 	return &Index{dir}, nil
 }
 
-// Shelf is the open file of one key.
-type Shelf struct{ fd int }
+// KeyFile is the open file of one key.
+type KeyFile struct{ fd int }
 
-// Slot is a place on a shelf.
+// Slot is a place on a key file.
 type Slot struct {
 	Entry    cas.Digest
 	Used     int64
@@ -79,8 +79,8 @@ func (x *Index) path(k Key) string {
 	return x.dir + "/keys/" + name[:2] + "/" + name[2:]
 }
 
-// Shelf opens the file of a key, and creates it if there is none.
-func (x *Index) Shelf(k Key) (*Shelf, error) {
+// KeyFile opens the file of a key, and creates it if there is none.
+func (x *Index) KeyFile(k Key) (*KeyFile, error) {
 	path := x.path(k)
 	const flags = unix.O_RDWR | unix.O_CREAT | unix.O_CLOEXEC
 	fd, err := unix.Open(path, flags, 0o600)
@@ -90,14 +90,14 @@ func (x *Index) Shelf(k Key) (*Shelf, error) {
 	if err != nil {
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
-	return &Shelf{fd}, nil
+	return &KeyFile{fd}, nil
 }
 
 // Close closes the file, and gives up any claim.
-func (s *Shelf) Close() { _ = unix.Close(s.fd) }
+func (s *KeyFile) Close() { _ = unix.Close(s.fd) }
 
 // Slots returns the key's entries, the most recently used first.
-func (s *Shelf) Slots() []Slot {
+func (s *KeyFile) Slots() []Slot {
 	var buf [MaxEntries * slotSize]byte
 	n, _ := unix.Pread(s.fd, buf[:], headerSize)
 	slots := make([]Slot, max(n, 0)/slotSize)
@@ -111,13 +111,13 @@ func (s *Shelf) Slots() []Slot {
 }
 
 // Use records that the slot's entry was used now.
-func (s *Shelf) Use(slot Slot) {
+func (s *KeyFile) Use(slot Slot) {
 	_, _ = unix.Pwrite(s.fd, now(nil), headerSize+int64(slot.position)*slotSize+32)
 }
 
-// Add puts an entry on the shelf. It takes the place of the entry replaced, if
+// Add puts an entry on the key file. It takes the place of the entry replaced, if
 // that is there.
-func (s *Shelf) Add(entry, replaced cas.Digest) error {
+func (s *KeyFile) Add(entry, replaced cas.Digest) error {
 	slots := s.Slots()
 	position := 0
 	for slices.ContainsFunc(slots, func(s Slot) bool { return s.position == position }) {
@@ -137,9 +137,9 @@ func now(prefix []byte) []byte {
 }
 
 // Claim announces that process pid is about to produce one variant of the
-// key's result. It fails while another shelf holds a claim to that variant. The
+// key's result. It fails while another key file holds a claim to that variant. The
 // kernel drops the claims of a holder that dies.
-func (s *Shelf) Claim(variant uint32, pid int) bool {
+func (s *KeyFile) Claim(variant uint32, pid int) bool {
 	lock := unix.Flock_t{Type: unix.F_WRLCK, Start: int64(variant), Len: 1}
 	if err := unix.FcntlFlock(uintptr(s.fd), unix.F_OFD_SETLK, &lock); errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EACCES) {
 		return false
@@ -149,7 +149,7 @@ func (s *Shelf) Claim(variant uint32, pid int) bool {
 }
 
 // Owner returns the process of the latest claim.
-func (s *Shelf) Owner() int {
+func (s *KeyFile) Owner() int {
 	var buf [headerSize]byte
 	_, _ = unix.Pread(s.fd, buf[:], 0)
 	return int(binary.LittleEndian.Uint64(buf[:]))

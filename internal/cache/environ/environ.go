@@ -61,9 +61,6 @@ func NewPolicy(ignore, keep []string) (p *Policy, rejected []string) {
 	return p, rejected
 }
 
-// Ignored returns the patterns of the variables that do not count.
-func (p *Policy) Ignored() []string { return p.ignored }
-
 // Keeps reports whether the variable counts for every program.
 func (p *Policy) Keeps(name string) bool { return MatchAny(p.kept, name) }
 

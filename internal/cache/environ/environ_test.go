@@ -1,7 +1,6 @@
 package environ
 
 import (
-	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -13,8 +12,7 @@ func TestListIsDocumented(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p, _ := NewPolicy(nil, nil)
-	for _, pattern := range p.Patterns() {
+	for _, pattern := range slices.Concat(ambient, Jobs, Loader, Presets["@ci"]) {
 		if !strings.Contains(string(doc), "`"+pattern+"`") {
 			t.Errorf("docs/cache.md lacks %s", pattern)
 		}
@@ -22,24 +20,25 @@ func TestListIsDocumented(t *testing.T) {
 }
 
 func TestConfiguration(t *testing.T) {
-	p, rejected := NewPolicy([]string{"MINE_*", "*", "A*B", strings.Repeat("X", maxWatched)}, []string{"CI_TAG"})
-	keyed, ignored := p.Split([]string{"Z=1", "MINE_A=1", "CI_TAG=1", "CI_JOB=1", "VRIFT_HOME=/h", "=odd"})
-	if len(rejected) != 3 || !slices.Equal(keyed, []string{"=odd", "CI_TAG=1", "Z=1"}) || !slices.Equal(ignored, []string{"CI_JOB=1", "MINE_A=1"}) {
-		t.Errorf("rejected %d, keyed %q, ignored %q", len(rejected), keyed, ignored)
+	p, rejected := NewPolicy([]string{"MINE_*", "@ci", "*", "A*B", "@other"}, []string{"CI_TAG", "TERM"})
+	if !slices.Equal(rejected, []string{"*", "A*B", "@other"}) {
+		t.Errorf("rejected %q", rejected)
+	}
+	for name, want := range map[string]bool{
+		"Z": true, "CI_TAG": true, "TERM": true, "MINE_A": false, "CI_JOB": false, "VRIFT_HOME": false, "SHLVL": false,
+	} {
+		if p.Counts(name) != want {
+			t.Errorf("that %s counts is not %v", name, want)
+		}
+	}
+	if p, _ := NewPolicy(nil, nil); !p.Counts("GITHUB_SHA") {
+		t.Error("a CI service's variable is ignored without the preset")
 	}
 }
 
-func TestMentions(t *testing.T) {
-	p, _ := NewPolicy(nil, nil)
-	for text, want := range map[string]string{
-		`echo "${GITHUB_SHA}$TERM" SIGTERM TERMS _`: "GITHUB_SHA TERM",
-		`name.startswith("RUNNER_")`:                "RUNNER_*",
-		"\x00compiledBUILD_IDcode":                  "BUILD_ID",
-	} {
-		found := map[string]bool{}
-		p.Mentions([]byte(text), found)
-		if got := strings.Join(slices.Sorted(maps.Keys(found)), " "); got != want {
-			t.Errorf("%q mentions %q, want %q", text, got, want)
-		}
+func TestNormalize(t *testing.T) {
+	got := Normalize([]string{"Z=1", "MAKEFLAGS=s -j16 --jobserver-auth=3,4 -- CC=clang", "MFLAGS=-j2", "LD_PRELOAD=/mine.so:/a/libvrift.so", "=odd"})
+	if want := []string{"=odd", "LD_PRELOAD=/mine.so", "MAKEFLAGS=s -- CC=clang", "Z=1"}; !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
 	}
 }

@@ -44,7 +44,7 @@ func spool(t *testing.T, b *Book, workspace string, processes ...runlog.Process)
 
 func query(t *testing.T, b *Book, q Query) Answer {
 	t.Helper()
-	check(t, b.Fold())
+	check(t, b.ImportSpool())
 	answer, err := b.Query(q)
 	check(t, err)
 	return answer
@@ -97,7 +97,7 @@ func TestGrowthIsBounded(t *testing.T) {
 	size := func(runs int) int64 {
 		for i := range runs {
 			spool(t, b, fmt.Sprint("fork", runs, "-", i), runlog.Process{Messages: strings.Repeat("word ", 4000)})
-			check(t, b.Fold())
+			check(t, b.ImportSpool())
 		}
 		// Closing moves the write-ahead log into the file.
 		path := filepath.Join(b.root, ".vrift", "catalog.db")
@@ -140,27 +140,27 @@ func TestSpoolIsBoundedAndSurvivesDamage(t *testing.T) {
 	}
 	again, err := os.ReadFile(file(0))
 	check(t, err)
-	check(t, b.Fold())
-	check(t, os.WriteFile(file(0), again, 0o600)) // as if that fold had been killed
+	check(t, b.ImportSpool())
+	check(t, os.WriteFile(file(0), again, 0o600)) // as if that import had been killed
 	scopes := query(t, b, Query{}).Scopes
 	if !slices.Contains(scopes, Scope{Runs, 2}) || len(spooled(b.root)) > 0 {
 		t.Errorf("the scopes are %v", scopes)
 	}
 }
 
-func TestFoldWaitsForAnother(t *testing.T) {
+func TestImportWaitsForAnother(t *testing.T) {
 	b := newBook(t, 10)
 	spool(t, b, "app")
-	check(t, b.Fold())
+	check(t, b.ImportSpool())
 	other, err := os.Open(spoolDir(b.root))
 	check(t, err)
 	defer other.Close()
 	check(t, filelock.Lock(other))
 	done := make(chan error, 1)
-	go func() { done <- b.Fold() }()
+	go func() { done <- b.ImportSpool() }()
 	select {
 	case err := <-done:
-		t.Fatalf("Fold returned %v while another was still trimming", err)
+		t.Fatalf("ImportSpool returned %v while another was still trimming", err)
 	case <-time.After(50 * time.Millisecond):
 	}
 	filelock.Unlock(other)

@@ -21,7 +21,7 @@ import (
 )
 
 // A finished run is one small file in the source root's spool, named by a ULID,
-// until whoever next reads the records folds it into the catalog. So a build
+// until whoever next reads the records imports it into the catalog. So a build
 // never waits for the catalog's lock or for the disk.
 const (
 	// spoolBatch is the backlog at which folding should not wait for a reader.
@@ -44,7 +44,7 @@ func spooled(root string) (ids []string) {
 }
 
 // Spool leaves a run for the project whose source root is root. It reports
-// whether enough have gathered that the caller should start a Fold.
+// whether enough have gathered that the caller should start a ImportSpool.
 func Spool(root string, r Run) (due bool, err error) {
 	dir := spoolDir(root)
 	if err := os.Mkdir(dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
@@ -70,9 +70,9 @@ func Spool(root string, r Run) (due bool, err error) {
 	return len(waiting) >= spoolBatch, nil
 }
 
-// Fold moves the spooled runs into the catalog, and trims the oldest runs. It
-// waits for another's fold, which may have emptied the spool and not yet trimmed.
-func (b *Book) Fold() error {
+// ImportSpool moves the spooled runs into the catalog, and trims the oldest runs. It
+// waits for another's import, which may have emptied the spool and not yet trimmed.
+func (b *Book) ImportSpool() error {
 	dir, err := filelock.Open(spoolDir(b.root), os.O_RDONLY, unix.LOCK_EX)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) { // nothing has run, or it is another user's
 		return nil
@@ -93,7 +93,7 @@ func (b *Book) Fold() error {
 	}
 	for _, id := range spooled(b.root) {
 		file := filepath.Join(dir.Name(), id)
-		added, err := b.foldOne(file, end)
+		added, err := b.importOne(file, end)
 		if err != nil {
 			return fmt.Errorf("record the run in %s: %w", file, err)
 		}
@@ -108,9 +108,9 @@ func (b *Book) Fold() error {
 	return b.trim(runs)
 }
 
-// foldOne adds nothing if a power cut has torn the file, or if a fold that was
+// importOne adds nothing if a power cut has torn the file, or if a import that was
 // killed had got as far as to commit it.
-func (b *Book) foldOne(file string, end int64) (heldRun, error) {
+func (b *Book) importOne(file string, end int64) (heldRun, error) {
 	var r Run
 	id := KindRun.ID(filepath.Base(file))
 	text, _ := os.ReadFile(file)

@@ -42,7 +42,7 @@ func (b *Book) Watch(ctx context.Context, scopes []string, ready func(), emit fu
 		if err == nil {
 			events, err = b.describe(write, scopes)
 		} else if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) {
-			err = b.Fold()
+			err = b.ImportSpool()
 		}
 		for _, e := range events {
 			if err == nil {

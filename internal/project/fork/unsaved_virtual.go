@@ -37,7 +37,7 @@ func (f *finder) area(area state.Area, prefix string) error {
 		has := func(name string) bool { _, ok := own.Get(path.Join(rel, name)); return ok }
 		published, _ := f.copies.published[area].Get(rel)
 		if s.output || published.Digest == e.Digest || holdsOutputs(at, has) ||
-			s.inRepo && inReal && !e.Scaffold && isOutputName(at) {
+			s.inRepo && inReal && !e.BindingParent && isOutputName(at) {
 			return fs.SkipDir
 		}
 		return f.ctx.Err()

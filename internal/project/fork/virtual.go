@@ -144,7 +144,7 @@ func (v *virtual) leftOut(rel string, reason error) {
 	}
 }
 
-// inherit returns the parent's bindings below the scaffold rel, and deletes
+// inherit returns the parent's bindings below the binding parent rel, and deletes
 // from the draft those that a real entry hides.
 func (v *virtual) inherit(rel string) map[string]tree.Entry {
 	kept := map[string]tree.Entry{}
@@ -154,11 +154,11 @@ func (v *virtual) inherit(rel string) map[string]tree.Entry {
 		switch {
 		case matches(v.Settings.Skip, child):
 			v.bound.Delete(child)
-		case e.Scaffold && err == nil && info.IsDir():
+		case e.BindingParent && err == nil && info.IsDir():
 			maps.Copy(kept, v.inherit(child))
-		case !e.Scaffold && errors.Is(err, fs.ErrNotExist):
+		case !e.BindingParent && errors.Is(err, fs.ErrNotExist):
 			kept[child] = e
-		case !e.Scaffold && err == nil:
+		case !e.BindingParent && err == nil:
 			v.hidden[child] = e
 			v.bound.Delete(child)
 		default:
@@ -244,7 +244,7 @@ func (v *virtual) install(ctx context.Context) error {
 func (v *virtual) boundBelow(rel string) map[string]tree.Entry {
 	bindings := map[string]tree.Entry{}
 	for _, e := range v.bound.List(rel) {
-		if child := path.Join(rel, e.Name); e.Scaffold {
+		if child := path.Join(rel, e.Name); e.BindingParent {
 			maps.Copy(bindings, v.boundBelow(child))
 		} else {
 			bindings[child] = e

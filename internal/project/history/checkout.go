@@ -106,7 +106,7 @@ func (p *Project) prepare(ctx context.Context, r ref, dir string) (b base, conte
 
 func (p *Project) fill(ctx context.Context, dir string, b base, content builtState) error {
 	snapshot := state.Snapshot{Virtual: content.Virtual.entry(), Bound: content.Files.entry()}
-	snapshot.Bound.Scaffold = true
+	snapshot.Bound.BindingParent = true
 	// vrift itself must read the settings, so they are a real file. That hides
 	// their binding, which would come back if the file were deleted.
 	settings, err := content.tree(p.store).Lookup(config.FileName)

@@ -17,7 +17,7 @@ type Labelling struct {
 
 // Label places something on scopes, or takes it off them.
 func (p *Project) Label(target string, labels []string, remove bool) (Labelling, error) {
-	p.fold()
+	p.importSpool()
 	id, err := p.identify(target)
 	if err != nil {
 		return Labelling{}, err

@@ -97,11 +97,11 @@ func (p *Project) connect() (err error) {
 
 // Close releases the catalog. It may add to Notices.
 func (p *Project) Close() error {
-	needed := p.needsShelter()
+	needed := p.needsProtection()
 	if err := errors.Join(p.book.Close(), p.db.Close()); err != nil || !needed {
 		return err
 	}
-	if err := shelter(p.source.Path); err != nil {
+	if err := protect(p.source.Path); err != nil {
 		p.notice("warning: `git clean -xdf` in %s may delete the project's history: %v", p.source.Path, err)
 	}
 	return nil

@@ -126,7 +126,7 @@ func (p *Project) startBranch(name string, head, at catalog.CommitID) (err error
 // commit is the compare-and-swap of the branch's head.
 func (p *Project) commit(s *session, branch, message string, saved builtState) (catalog.CommitID, error) {
 	// Runs that ended before this commit are recorded before it.
-	recordErr := p.book.Fold()
+	recordErr := p.book.ImportSpool()
 	head, err := p.checkPublishable(s, branch) // storing may have taken long
 	if err == nil {
 		err = p.startBranch(branch, head, s.base.Commit)

@@ -29,7 +29,7 @@ func (p *Project) Query(o QueryOptions) (buildindex.Answer, error) {
 	if o.Limit < 0 || o.Offset < 0 {
 		return buildindex.Answer{}, errcode.New(errcode.Usage, "--limit and --offset cannot be negative")
 	}
-	p.fold()
+	p.importSpool()
 	q := buildindex.Query{Scopes: o.Scopes, Match: o.Match, Limit: o.Limit, Offset: o.Offset}
 	if o.At != "" {
 		r, err := p.resolve(o.At)
@@ -51,15 +51,15 @@ func (p *Project) Query(o QueryOptions) (buildindex.Answer, error) {
 
 // Watch reports what is added to the catalog from now on, as Book.Watch does.
 func (p *Project) Watch(ctx context.Context, scopes []string, ready func(), emit func(buildindex.Event) error) error {
-	if err := p.book.Fold(); err != nil { // runs that have ended are no news
+	if err := p.book.ImportSpool(); err != nil { // runs that have ended are no news
 		return err
 	}
 	return p.book.Watch(ctx, scopes, ready, emit)
 }
 
-// fold lets a reader go on with what the catalog has, as on a full disk.
-func (p *Project) fold() {
-	if err := p.book.Fold(); err != nil {
+// importSpool lets a reader go on with what the catalog has, as on a full disk.
+func (p *Project) importSpool() {
+	if err := p.book.ImportSpool(); err != nil {
 		p.notice("warning: the latest runs are missing: %v", err)
 	}
 }

@@ -72,10 +72,10 @@ func RecordRun(ws workspace.Workspace, id string) error {
 	if !due {
 		return err
 	}
-	return foldInBackground(source.Path)
+	return importInBackground(source.Path)
 }
 
-// foldInBackground starts a query, since every query folds the spool first.
-func foldInBackground(root string) error {
+// importInBackground starts a query, since every query imports the spool first.
+func importInBackground(root string) error {
 	return spawn.Detached(func(cmd *exec.Cmd) { cmd.Dir = root }, "query")
 }

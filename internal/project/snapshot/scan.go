@@ -59,7 +59,7 @@ func (w Workspace) Scan(ctx context.Context, base *Tree, meter *ui.Meter) (*Tree
 		base = &Tree{}
 	}
 	volumes := Stored(w.Store, snapshot.Bound, snapshot.Virtual, "")
-	volumes.Files.Scaffold = true
+	volumes.Files.BindingParent = true
 	if s.tree.Files, err = s.plain("", plain, volumes.Files, base.Files); err != nil {
 		return nil, err
 	}
@@ -110,7 +110,7 @@ func (s *scanner) leaveOut(path string, reason Reason) bool {
 func (s *scanner) plain(path string, f scan.File, bound, base *Node) (*Node, error) {
 	n := &Node{Entry: f.Entry(), Plain: true, covers: bound != nil, busy: f.Unfinished(), listed: true}
 	if !n.IsDir() {
-		if bound.isDir() && !bound.Scaffold {
+		if bound.isDir() && !bound.BindingParent {
 			s.tree.Blocked = append(s.tree.Blocked, path)
 		}
 		if secret, err := s.isKey(path, n, base); secret || err != nil {
@@ -123,7 +123,7 @@ func (s *scanner) plain(path string, f scan.File, bound, base *Node) (*Node, err
 	for _, child := range files {
 		disk.children = append(disk.children, &Node{Entry: tree.Entry{Name: child.Entry().Name}})
 	}
-	hides := bound.isDir() && !bound.Scaffold
+	hides := bound.isDir() && !bound.BindingParent
 	if hides && madeAnew(path, func(name string) bool { return find(disk.children, name) != nil }) {
 		bound = nil
 	}
@@ -138,7 +138,7 @@ func (s *scanner) plain(path string, f scan.File, bound, base *Node) (*Node, err
 		case row[0] != nil:
 			child, err = s.plain(at, files[0], row[1], row[2])
 			files = files[1:]
-		case row[1] != nil && !row[1].Scaffold && s.tree.LeftOut[at] == 0:
+		case row[1] != nil && !row[1].BindingParent && s.tree.LeftOut[at] == 0:
 			if child, err = s.stored(at, row[1], row[2]); hides {
 				s.hidden++
 			}

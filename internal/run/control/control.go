@@ -1,5 +1,5 @@
 // Package control is the conversation between `vrift run` and its supervisor,
-// over a private stream socket. The front sends descriptors, a Spec, and then
+// over a private stream socket. The client sends descriptors, a Spec, and then
 // signals to pass on. The supervisor sends events, the last of which is Done.
 package control
 

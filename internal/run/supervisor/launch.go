@@ -85,7 +85,7 @@ func (s *session) findCommand() ([]string, error) {
 	return nil, failure
 }
 
-// launch starts the command under the filter, with the front's descriptors.
+// launch starts the command under the filter, with the client's descriptors.
 func (s *session) launch(fds []int, dir string) error {
 	env := s.environment(dir)
 	command, err := s.findCommand()

@@ -10,7 +10,7 @@ import (
 	"github.com/vrift/vrift/internal/vfs/resolve"
 )
 
-// recording puts a command's trail and its trapped calls in one order. Each
+// recording puts a command's access log and its trapped calls in one order. Each
 // change to a file is trapped, so the notes before it are read before it happens.
 type recording struct {
 	observe.Recording
@@ -20,7 +20,7 @@ type recording struct {
 	plugins  atomic.Bool  // whether a plug-in has made itself known
 
 	mu    sync.Mutex
-	trail *resolve.Trail // nil until a process asks for it, and after the end
+	log   *resolve.AccessLog // nil until a process asks for it, and after the end
 	ended bool
 }
 
@@ -32,10 +32,10 @@ var looks = map[resolve.Look]observe.Op{
 func (r *recording) catchUp() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.trail == nil {
+	if r.log == nil {
 		return
 	}
-	r.trail.Read(func(n resolve.Note) {
+	r.log.Read(func(n resolve.Note) {
 		if n.Look == resolve.LookVariable {
 			r.Ask(observe.Question{About: observe.Variable, Subject: n.Path, PID: n.PID})
 			return
@@ -63,10 +63,10 @@ func (r *recording) end(result *observe.Result) {
 	r.catchUp()
 	r.mu.Lock()
 	again := r.ended
-	if r.trail != nil {
-		_ = r.trail.Close()
+	if r.log != nil {
+		_ = r.log.Close()
 	}
-	r.trail, r.ended = nil, true
+	r.log, r.ended = nil, true
 	r.mu.Unlock()
 	switch {
 	case again:
@@ -77,17 +77,17 @@ func (r *recording) end(result *observe.Result) {
 	}
 }
 
-// shareTrail returns a new descriptor of the trail.
-func (r *recording) shareTrail() (fd int, err error) {
+// shareAccessLog returns a new descriptor of the access log.
+func (r *recording) shareAccessLog() (fd int, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.ended {
 		return -1, unix.EINVAL
 	}
-	if r.trail == nil {
-		if r.trail, err = resolve.NewTrail(); err != nil {
+	if r.log == nil {
+		if r.log, err = resolve.NewAccessLog(); err != nil {
 			return -1, err
 		}
 	}
-	return unix.FcntlInt(uintptr(r.trail.FD), unix.F_DUPFD_CLOEXEC, 0)
+	return unix.FcntlInt(uintptr(r.log.FD), unix.F_DUPFD_CLOEXEC, 0)
 }

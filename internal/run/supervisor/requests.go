@@ -49,11 +49,11 @@ func (t *trap) request() (int64, error) {
 		return 0, nil
 	case resolve.AskPlugin:
 		return t.pluginCall()
-	case resolve.AskTrail:
+	case resolve.AskAccessLog:
 		if t.recording == nil {
 			return 0, unix.EINVAL
 		}
-		fd, err := t.recording.shareTrail()
+		fd, err := t.recording.shareAccessLog()
 		if err != nil {
 			return 0, err
 		}
@@ -103,7 +103,7 @@ func (t *trap) hello() (int64, error) {
 	h := resolve.Hello{Mode: resolve.ModeFast, Creds: t.s.fs.Self().Creds(), View: t.s.fs.View, Trampoline: t.s.parts.trampoline}
 	switch {
 	case t.recording != nil:
-		h.Mode, h.Disguise, h.HasTrail = resolve.ModeRecorded, t.recording.shown(t.process.pid), !t.ownCreds
+		h.Mode, h.Disguise, h.HasAccessLog = resolve.ModeRecorded, t.recording.shown(t.process.pid), !t.ownCreds
 		t.recording.Shimmed(int(t.process.pid))
 	case t.ownCreds:
 		h.Mode = resolve.ModeTrapped

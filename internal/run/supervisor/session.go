@@ -54,7 +54,7 @@ type session struct {
 	reaper     tracee.Reaper
 	pins       pins
 
-	front      *control.Conn
+	client     *control.Conn
 	sending    sync.Mutex
 	noted      sync.Map
 	notifying  atomic.Bool
@@ -62,11 +62,11 @@ type session struct {
 	recordings atomic.Int32 // those under way
 }
 
-// Main serves the front at the other end of standard input, and returns the
+// Main serves the client at the other end of standard input, and returns the
 // supervisor's own exit status.
 func Main() int {
 	runclient.Leave()
-	// Descriptors that the front inherited and did not mark would keep its
+	// Descriptors that the client inherited and did not mark would keep its
 	// caller's pipes and locks for as long as the supervisor lives.
 	for _, fd := range self.Descriptors() {
 		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > 2 && err == nil && flags&unix.FD_CLOEXEC == 0 {
@@ -76,7 +76,7 @@ func Main() int {
 	signal.Notify(make(chan os.Signal, 1), unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM) // it ends with the run
 	unix.Umask(0)
 	debug.SetGCPercent(400)
-	s := &session{mounts: self.Mounts(), front: control.New(0)}
+	s := &session{mounts: self.Mounts(), client: control.New(0)}
 	err := s.start()
 	var unsupported unsupportedError
 	var command notRunnable
@@ -109,7 +109,7 @@ func explain(errno unix.Errno) string {
 }
 
 func (s *session) start() error {
-	fds, err := s.front.ReceiveDescriptors()
+	fds, err := s.client.ReceiveDescriptors()
 	defer func() {
 		for _, fd := range fds {
 			_ = unix.Close(fd)
@@ -117,7 +117,7 @@ func (s *session) start() error {
 		_ = unix.Chdir("/")
 	}()
 	if err == nil {
-		err = s.front.Decode(&s.spec)
+		err = s.client.Decode(&s.spec)
 	}
 	if err != nil || len(fds) != len(s.spec.Descriptors)+1 {
 		return fmt.Errorf("vrift and vriftd do not understand each other (%w); install both from one build", err)
@@ -185,9 +185,9 @@ func (s *session) run() {
 		}
 	})
 	go func() {
-		// If the front is killed, so is the command that it stands for.
+		// If the client is killed, so is the command that it stands for.
 		for sig := 0; sig != int(unix.SIGKILL); {
-			if s.front.Decode(&sig) != nil {
+			if s.client.Decode(&sig) != nil {
 				sig = int(unix.SIGKILL)
 			}
 			if !ended.Load() {
@@ -227,7 +227,7 @@ func (s *session) run() {
 func (s *session) send(e control.Event) {
 	s.sending.Lock()
 	defer s.sending.Unlock()
-	_ = s.front.Encode(e) // the front has gone once the command has
+	_ = s.client.Encode(e) // the client has gone once the command has
 }
 
 // note tells the user something, once.

@@ -46,8 +46,8 @@ func (d *Draft) open(n *draftNode) map[string]*draftNode {
 	return n.children
 }
 
-// trail returns the nodes from the root to rel, or nil if there is no rel.
-func (d *Draft) trail(rel string) []*draftNode {
+// access log returns the nodes from the root to rel, or nil if there is no rel.
+func (d *Draft) log(rel string) []*draftNode {
 	nodes := []*draftNode{&d.root}
 	if rel == "" || rel == "." {
 		return nodes
@@ -65,7 +65,7 @@ func (d *Draft) trail(rel string) []*draftNode {
 // Get returns the entry at rel. A changed directory's digest is out of date
 // until Write.
 func (d *Draft) Get(rel string) (Entry, bool) {
-	if nodes := d.trail(rel); nodes != nil {
+	if nodes := d.log(rel); nodes != nil {
 		return nodes[len(nodes)-1].Entry, true
 	}
 	return Entry{}, false
@@ -73,7 +73,7 @@ func (d *Draft) Get(rel string) (Entry, bool) {
 
 // List returns the entries of the directory rel, sorted by name.
 func (d *Draft) List(rel string) []Entry {
-	nodes := d.trail(rel)
+	nodes := d.log(rel)
 	if nodes == nil {
 		return nil
 	}
@@ -85,7 +85,7 @@ func (d *Draft) List(rel string) []Entry {
 	return entries
 }
 
-// Put sets rel to e. Missing parents are made as scaffolds below scaffolds,
+// Put sets rel to e. Missing parents are made as binding parents below binding parents,
 // and as ordinary directories elsewhere.
 func (d *Draft) Put(rel string, e Entry) {
 	names := strings.Split(rel, "/")
@@ -93,7 +93,7 @@ func (d *Draft) Put(rel string, e Entry) {
 	for _, name := range names[:len(names)-1] {
 		n.changed = true
 		if next := d.open(n)[name]; next == nil || !next.IsDir() {
-			n.children[name] = &draftNode{Entry: Entry{Name: name, Mode: unix.S_IFDIR | 0o755, Scaffold: n.Scaffold}}
+			n.children[name] = &draftNode{Entry: Entry{Name: name, Mode: unix.S_IFDIR | 0o755, BindingParent: n.BindingParent}}
 		}
 		n = n.children[name]
 	}
@@ -102,15 +102,15 @@ func (d *Draft) Put(rel string, e Entry) {
 	d.open(n)[e.Name] = &draftNode{Entry: e}
 }
 
-// Delete removes rel, and the scaffolds that led only to it. It reports
+// Delete removes rel, and the binding parents that led only to it. It reports
 // whether there was a rel.
 func (d *Draft) Delete(rel string) bool {
-	nodes := d.trail(rel)
+	nodes := d.log(rel)
 	if len(nodes) < 2 {
 		return false
 	}
 	for i := len(nodes) - 1; i > 0; i-- {
-		if n := nodes[i]; i == len(nodes)-1 || n.Scaffold && len(n.children) == 0 {
+		if n := nodes[i]; i == len(nodes)-1 || n.BindingParent && len(n.children) == 0 {
 			delete(nodes[i-1].children, n.Name)
 		}
 		nodes[i-1].changed = true

@@ -27,9 +27,9 @@ import (
 )
 
 const (
-	magic         = "vrtree"
-	formatVersion = 1
-	flagScaffold  = 1
+	magic             = "vrtree"
+	formatVersion     = 1
+	flagBindingParent = 1
 )
 
 // Entry is one name in a directory.
@@ -41,9 +41,9 @@ type Entry struct {
 	Size   int64      // a file's bytes, or the number of a directory's subdirectories
 	Target string     // a symbolic link's target
 
-	// Scaffold marks a directory that only leads to bindings: it stands for
+	// BindingParent marks a directory that only leads to bindings: it stands for
 	// the plain directory at the same place in the workspace.
-	Scaffold bool
+	BindingParent bool
 }
 
 // IsDir reports whether e is a directory.
@@ -63,8 +63,8 @@ func Write(batch *cas.Batch, dir Entry, entries []Entry) (Entry, error) {
 	dir.Size = 0
 	for _, e := range entries {
 		var flags uint64
-		if e.Scaffold {
-			flags = flagScaffold
+		if e.BindingParent {
+			flags = flagBindingParent
 		}
 		if e.IsDir() {
 			dir.Size++
@@ -98,7 +98,7 @@ func Read(store *cas.Store, d cas.Digest) ([]Entry, error) {
 	}
 	var entries []Entry
 	for ok && r.More() {
-		e := Entry{Name: r.String(), Mode: uint32(r.Uint()), Scaffold: r.Uint()&flagScaffold != 0, Mtime: r.Int()}
+		e := Entry{Name: r.String(), Mode: uint32(r.Uint()), BindingParent: r.Uint()&flagBindingParent != 0, Mtime: r.Int()}
 		if e.IsSymlink() {
 			e.Target = r.String()
 		} else {

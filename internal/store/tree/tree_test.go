@@ -50,7 +50,7 @@ func writeDir(t testing.TB, store *cas.Store, entries ...Entry) Entry {
 var samples = []Entry{
 	{Name: "a", Mode: unix.S_IFREG | 0o644, Mtime: -1, Digest: cas.Sum([]byte("a")), Size: 1},
 	{Name: "b\n", Mode: unix.S_IFLNK | 0o777, Mtime: 1 << 62, Target: "../x"},
-	{Name: "\xff", Mode: unix.S_IFDIR | 0o500, Digest: cas.Sum(nil), Size: 3, Scaffold: true},
+	{Name: "\xff", Mode: unix.S_IFDIR | 0o500, Digest: cas.Sum(nil), Size: 3, BindingParent: true},
 }
 
 func TestOrderDoesNotMatter(t *testing.T) {

@@ -63,7 +63,7 @@ func checkLinks(dir string) error {
 	entries, _ := os.ReadDir(dir)
 	for _, e := range entries {
 		path := filepath.Join(dir, e.Name())
-		if e.IsDir() && e.Name() == shelterName {
+		if e.IsDir() && e.Name() == protectedDir {
 			if err := checkLinks(path); err != nil {
 				return err
 			}
@@ -74,8 +74,8 @@ func checkLinks(dir string) error {
 	return nil
 }
 
-// shelterName is the directory in which package history may keep the catalog.
-const shelterName = "catalog.db.d"
+// protectedDir is the directory in which package history may keep the catalog.
+const protectedDir = "catalog.db.d"
 
 // ownLink reports whether a link is one that history or private makes. Git
 // cannot deliver the name .git.
@@ -83,5 +83,5 @@ func ownLink(path string) bool {
 	name := filepath.Base(path)
 	target, _ := os.Readlink(path)
 	return filepath.Base(filepath.Dir(path)) == stateName &&
-		(name == ".git" || target == ".git/"+name || target == shelterName+"/"+name)
+		(name == ".git" || target == ".git/"+name || target == protectedDir+"/"+name)
 }

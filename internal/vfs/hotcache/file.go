@@ -45,7 +45,7 @@ const minCapacity = 512
 
 // The flags mean the same on both sides.
 var _ = [1]struct{}{}[C.VR_SHADOWED^manifest.Shadowed|(C.VR_UNLOADED^manifest.Unloaded)|
-	(C.VR_SCAFFOLD^manifest.Scaffold)|(C.VR_HASHED^manifest.Hashed)]
+	(C.VR_BINDING_PARENT^manifest.BindingParent)|(C.VR_HASHED^manifest.Hashed)]
 
 // ErrDamaged means that the file must be rebuilt.
 var ErrDamaged = errors.New("the hot cache is damaged")

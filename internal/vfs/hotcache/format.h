@@ -16,12 +16,12 @@
 #define VR_HOT_MAX_CAPACITY (1U << 27)
 
 #define VR_ROOT_VIRTUAL 1 // the inode of /vrift
-#define VR_ROOT_BOUND 2   // the scaffold that stands for the workspace
+#define VR_ROOT_BOUND 2   // the binding parent that stands for the workspace
 
 // Inode flags; manifest.Flags describes them.
 #define VR_SHADOWED 1U
 #define VR_UNLOADED 2U
-#define VR_SCAFFOLD 4U
+#define VR_BINDING_PARENT 4U
 #define VR_HASHED 8U
 
 // What never changes in one file.

@@ -12,8 +12,8 @@ func bytesOf[T any](s []T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(&s[0])), len(s)*int(unsafe.Sizeof(s[0])))
 }
 
-// Reseal makes the checksums fit whatever the records now hold.
-func (t *Table) Reseal() {
+// MendChecksums makes the checksums fit whatever the records now hold.
+func (t *Table) MendChecksums() {
 	for s := range t.books.inode_top {
 		t.setInode(s, t.inodes[s])
 	}

@@ -19,7 +19,7 @@ func smallTable(f *testing.F) *hotcache.Table {
 	const dir, file = unix.S_IFDIR | 0o755, unix.S_IFREG | 0o644
 	change := manifest.Change{
 		Inodes: []manifest.Inode{
-			{ID: 1, Mode: dir}, {ID: 2, Mode: dir, Flags: manifest.Scaffold}, {ID: 3, Mode: dir}, {ID: 4, Mode: file, Size: 5},
+			{ID: 1, Mode: dir}, {ID: 2, Mode: dir, Flags: manifest.BindingParent}, {ID: 3, Mode: dir}, {ID: 4, Mode: file, Size: 5},
 			{ID: 5, Mode: unix.S_IFLNK | 0o777, Target: "../d/f"}, {ID: 6, Mode: file, Flags: manifest.Shadowed, ShadowIno: 77},
 			{ID: 7, Mode: dir},
 		},
@@ -117,7 +117,7 @@ func FuzzReader(f *testing.F) {
 				t.Errorf("answer %d is %s, want %s", i, got, want[i])
 			}
 		}
-		table.Reseal()
+		table.MendChecksums()
 		answers(table, root)
 	})
 }

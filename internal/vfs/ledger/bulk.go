@@ -56,7 +56,7 @@ func Of(vol *state.Volume) *Ledger {
 	return &Ledger{vol: vol, file: listOf[Unit](vol.Root(), "bulk"), units: map[string]Unit{}, unnamed: map[cas.Digest]bool{}}
 }
 
-// find returns the binding or scaffold at a path, and its directory.
+// find returns the binding or binding parent at a path, and its directory.
 func find(tx *state.Tx, rel string) (n state.Node, dir manifest.ID, ok bool) {
 	n = tx.Node(manifest.ID(state.Bound))
 	for name := range strings.SplitSeq(rel, "/") {

@@ -14,7 +14,7 @@ import (
 // mayChange checks that the caller may add names to a directory or remove some.
 func (op *Op) mayChange(dir manifest.ID) error {
 	n := op.tx.Node(dir)
-	if !n.Is(manifest.Scaffold) && !op.caller.Creds().Permits(n.Mode, n.UID, n.GID, unix.W_OK|unix.X_OK) {
+	if !n.Is(manifest.BindingParent) && !op.caller.Creds().Permits(n.Mode, n.UID, n.GID, unix.W_OK|unix.X_OK) {
 		return unix.EACCES
 	}
 	return nil

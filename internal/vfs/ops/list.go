@@ -45,7 +45,7 @@ func (e Entry) appendTo(out []byte) []byte {
 
 // ShowsBindings reports whether p is a plain directory with bindings in it.
 func (op *Op) ShowsBindings(p *Place) bool {
-	return p.Mirror != 0 && op.tx.Node(p.Mirror).Is(manifest.Scaffold)
+	return p.Mirror != 0 && op.tx.Node(p.Mirror).Is(manifest.BindingParent)
 }
 
 // mergedOffset marks the offsets of a listing that includes bindings.
@@ -130,14 +130,14 @@ func (op *Op) Entries(p *Place) (entries []Entry, err error) {
 	return entries, nil
 }
 
-// bindingsIn returns the bindings in a scaffold that no real entry hides.
-func (op *Op) bindingsIn(scaffold manifest.ID, real []Entry) (entries []Entry) {
+// bindingsIn returns the bindings in a binding parent that no real entry hides.
+func (op *Op) bindingsIn(parent manifest.ID, real []Entry) (entries []Entry) {
 	taken := make(map[string]bool, len(real))
 	for _, e := range real {
 		taken[e.Name] = true
 	}
-	for _, l := range op.tx.Children(scaffold) {
-		if n := op.tx.Node(l.Inode); !n.Is(manifest.Scaffold) && !taken[l.Name] {
+	for _, l := range op.tx.Children(parent) {
+		if n := op.tx.Node(l.Inode); !n.Is(manifest.BindingParent) && !taken[l.Name] {
 			entries = append(entries, Entry{Ino: resolve.Number(n.Inode), Type: uint8(n.Mode >> 12), Name: l.Name})
 		}
 	}

@@ -124,12 +124,12 @@ func (h *handle) path() string {
 	return h.text
 }
 
-func (h *handle) sealed() bool {
-	return h.status.Mode == unix.S_IFREG|cas.ObjectMode && h.status.Mtim == unix.Timespec{Sec: cas.SealTime}
+func (h *handle) isVerifiedObject() bool {
+	return h.status.Mode == unix.S_IFREG|cas.ObjectMode && h.status.Mtim == unix.Timespec{Sec: cas.VerifiedTime}
 }
 
 // IsObject reports whether a link in /proc leads to a CAS object.
-func IsObject(link string) bool { return newHandle(link).sealed() }
+func IsObject(link string) bool { return newHandle(link).isVerifiedObject() }
 
 // identify returns the place of a handle.
 func (fs *FS) identify(reader unsafe.Pointer, h *handle) Place {
@@ -138,7 +138,7 @@ func (fs *FS) identify(reader unsafe.Pointer, h *handle) Place {
 		return p // the kernel will say what is wrong
 	}
 	var ok bool
-	if h.sealed() {
+	if h.isVerifiedObject() {
 		p.Object = h.status.Ino
 		p.Inode = resolve.ByNumber(reader, fs.handles.Number(h.link, p.Object))
 	} else if p.Inode, ok = fs.View.ByStat(reader, &h.status); !ok {
@@ -197,7 +197,7 @@ func (op *Op) locate(reader unsafe.Pointer, path *Path) Place {
 				return start
 			case q.Path == "":
 				if isDir && !start.Virtual() && strings.HasPrefix(base.path(), "/") {
-					if start.Mirror, start.Kind = op.fs.View.Scaffold(reader, base.path()); start.Kind == resolve.Unread {
+					if start.Mirror, start.Kind = op.fs.View.BindingParent(reader, base.path()); start.Kind == resolve.Unread {
 						start.Inode = start.Mirror
 					}
 				}

@@ -17,7 +17,7 @@ import (
 func splitPath(p string) (dir, name string) { return path.Dir(p), path.Base(p) }
 
 // bindingRoot reports whether the virtual name p is in a plain directory.
-func (op *Op) bindingRoot(p *Place) bool { return op.tx.Node(p.Dir).Is(manifest.Scaffold) }
+func (op *Op) bindingRoot(p *Place) bool { return op.tx.Node(p.Dir).Is(manifest.BindingParent) }
 
 // plainName returns the real path that a binding root stands at.
 func (op *Op) plainName(p *Place) string {
@@ -64,7 +64,7 @@ func (op *Op) dropMirror(p *Place) error {
 		return nil
 	}
 	for _, l := range op.tx.Names(p.Mirror) {
-		if op.tx.Node(l.Dir).Is(manifest.Scaffold) && l.Name == path.Base(p.Path) {
+		if op.tx.Node(l.Dir).Is(manifest.BindingParent) && l.Name == path.Base(p.Path) {
 			return op.tx.Remove(l.Dir, l.Name)
 		}
 	}
@@ -293,7 +293,7 @@ func (op *Op) mirrored(p *Place) (rel string, ok bool) {
 		!slices.ContainsFunc(strings.Split(rel, "/"), state.IsGit)
 }
 
-// moveMirror moves a binding or scaffold to where a plain place is mirrored.
+// moveMirror moves a binding or binding parent to where a plain place is mirrored.
 func (op *Op) moveMirror(dir manifest.ID, name string, to *Place) (bool, error) {
 	rel, ok := op.mirrored(to)
 	if !ok {

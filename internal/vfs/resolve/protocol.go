@@ -28,25 +28,25 @@ const (
 	TrampolineName = C.VR_TRAMPOLINE_NAME
 	LaunchName     = C.VR_LAUNCH_NAME
 
-	AskHello    = C.VR_ASK_HELLO
-	AskClosed   = C.VR_ASK_CLOSED
-	AskShadow   = C.VR_ASK_SHADOW
-	AskRealpath = C.VR_ASK_REALPATH
-	AskRoute    = C.VR_ASK_ROUTE
-	AskGetenv   = C.VR_ASK_GETENV
-	AskCalendar = C.VR_ASK_CALENDAR
-	AskNext     = C.VR_ASK_NEXT
-	AskFinish   = C.VR_ASK_FINISH
-	AskRoot     = C.VR_ASK_ROOT
-	AskLeave    = C.VR_ASK_LEAVE
-	AskReturn   = C.VR_ASK_RETURN
-	AskDaemon   = C.VR_ASK_DAEMON
-	AskNest     = C.VR_ASK_NEST
-	AskJoin     = C.VR_ASK_JOIN
-	AskEscape   = C.VR_ASK_ESCAPE
-	AskTrail    = C.VR_ASK_TRAIL
-	AskPlugin   = C.VR_ASK_PLUGIN
-	AskBlind    = C.VR_ASK_BLIND
+	AskHello     = C.VR_ASK_HELLO
+	AskClosed    = C.VR_ASK_CLOSED
+	AskShadow    = C.VR_ASK_SHADOW
+	AskRealpath  = C.VR_ASK_REALPATH
+	AskRoute     = C.VR_ASK_ROUTE
+	AskGetenv    = C.VR_ASK_GETENV
+	AskCalendar  = C.VR_ASK_CALENDAR
+	AskNext      = C.VR_ASK_NEXT
+	AskFinish    = C.VR_ASK_FINISH
+	AskRoot      = C.VR_ASK_ROOT
+	AskLeave     = C.VR_ASK_LEAVE
+	AskReturn    = C.VR_ASK_RETURN
+	AskDaemon    = C.VR_ASK_DAEMON
+	AskNest      = C.VR_ASK_NEST
+	AskJoin      = C.VR_ASK_JOIN
+	AskEscape    = C.VR_ASK_ESCAPE
+	AskAccessLog = C.VR_ASK_LOG
+	AskPlugin    = C.VR_ASK_PLUGIN
+	AskBlind     = C.VR_ASK_BLIND
 
 	ModeUnknown  = C.VR_MODE_UNKNOWN
 	ModeOff      = C.VR_MODE_OFF
@@ -59,8 +59,8 @@ const (
 	PlanReplay = C.VR_PLAN_REPLAY
 )
 
-// The seal means the same on both sides.
-var _ = [1]struct{}{}[C.VR_OBJECT_TIME^cas.SealTime|(C.VR_OBJECT_MODE&0o7777^cas.ObjectMode)]
+// An object is marked as verified alike on both sides.
+var _ = [1]struct{}{}[C.VR_OBJECT_TIME^cas.VerifiedTime|(C.VR_OBJECT_MODE&0o7777^cas.ObjectMode)]
 
 var process C.struct_vr_process
 
@@ -72,13 +72,13 @@ const (
 
 // Hello is the supervisor's answer to a shim that starts.
 type Hello struct {
-	Mode       uint32
-	Name       string
-	Creds      *Creds
-	View       *View
-	Trampoline string
-	Disguise   Disguise
-	HasTrail   bool
+	Mode         uint32
+	Name         string
+	Creds        *Creds
+	View         *View
+	Trampoline   string
+	Disguise     Disguise
+	HasAccessLog bool
 }
 
 // Disguise is a struct vr_disguise.
@@ -118,11 +118,11 @@ func (h Hello) Patches() (offsets []uintptr, pieces [][]byte) {
 	add := func(offset uintptr, data []byte) { offsets, pieces = append(offsets, offset), append(pieces, data) }
 	view := &h.View.c
 	add(unsafe.Offsetof(process.name), append([]byte(h.Name[:min(len(h.Name), len(process.name)-1)]), 0))
-	var hasTrail C.uint32_t
-	if h.HasTrail {
-		hasTrail = 1
+	var hasLog C.uint32_t
+	if h.HasAccessLog {
+		hasLog = 1
 	}
-	add(unsafe.Offsetof(process.has_trail), raw(&hasTrail))
+	add(unsafe.Offsetof(process.has_log), raw(&hasLog))
 	add(unsafe.Offsetof(process.creds), raw(&h.Creds.c))
 	add(unsafe.Offsetof(process.view), raw(view)[:unsafe.Offsetof(view.root)+uintptr(view.root_length)])
 	add(unsafe.Offsetof(process.view)+unsafe.Offsetof(view.cas), raw(&view.cas)[:view.cas_length])

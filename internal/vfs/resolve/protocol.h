@@ -30,7 +30,7 @@ enum vr_request {
     VR_ASK_RETURN,   // () undoes that
     VR_ASK_DAEMON,   // () starts the daemon, outside the run
     VR_ASK_ESCAPE,   // () fails with EPERM, which makes a nested run of 0.2 part of this one
-    VR_ASK_TRAIL,    // () returns a descriptor of the recording's struct vr_trail
+    VR_ASK_LOG,      // () returns a descriptor of the recording's struct vr_access_log
     VR_ASK_BLIND,    // () a file changed while it was being opened, and that could not be noted
     VR_ASK_NEST,     // (the net's version) returns a relay's socket; with 0, only checks the caller
     VR_ASK_JOIN,     // () passes the caller's trapped calls to its parent's relay from now on
@@ -66,7 +66,7 @@ struct vr_launch {
 #define VR_TAG_OFFSET (1LL << 62)
 #define VR_TABLE_FDS 1024
 
-// The seal of a CAS object; see package cas.
+// The mode and time that mark a CAS object as verified; see package cas.
 #define VR_OBJECT_MODE (S_IFREG | 0555)
 #define VR_OBJECT_TIME 315597662
 
@@ -81,7 +81,7 @@ enum vr_mode {
     VR_MODE_OFF,     // outside a run, or VRIFT_ENABLED=0
     VR_MODE_FAST,
     VR_MODE_TRAPPED,  // the process changed its credentials: leave paths to the net
-    VR_MODE_RECORDED, // the process cache is watching: the same, but for the trail
+    VR_MODE_RECORDED, // the process cache is watching: the same, but for the access log
 };
 
 // A call of libc by code that a recorded program has loaded since it started.
@@ -105,7 +105,7 @@ struct vr_disguise {
 struct vr_process {
     uint32_t mode;
     uint32_t cwd_unknown; // the process calls chdir behind the shim's back
-    uint32_t has_trail;   // it may use its recording's trail
+    uint32_t has_log;     // it may use its recording's access log
     char name[16];        // for PR_SET_NAME, if the kernel executed a CAS object
     struct vr_disguise disguise;
     struct vr_creds creds;
@@ -114,10 +114,10 @@ struct vr_process {
     struct vr_opened opened[VR_TABLE_FDS];
 };
 
-// A recording's trail is a ring in shared memory. Its processes look at files by
+// A recording's access log is a ring in shared memory. Its processes look at files by
 // themselves and note here what they found, which spares them a trap. The
 // supervisor reads the notes before it records a trapped call, and at the end.
-enum { VR_TRAIL_NOTES = 256 };
+enum { VR_LOG_NOTES = 256 };
 
 enum vr_look { VR_LOOK_STAT, VR_LOOK_ACCESS, VR_LOOK_READLINK, VR_LOOK_OPEN, VR_LOOK_VARIABLE };
 
@@ -132,11 +132,11 @@ struct vr_note {
     char text[448]; // the path and what realpath made of it, each ended by NUL
 };
 
-struct vr_trail {
+struct vr_access_log {
     uint64_t begun;    // notes that writers have claimed
     uint64_t read;     // those before this one may be overwritten
     uint64_t readings; // how often the supervisor has started to read
-    _Alignas(512) struct vr_note notes[VR_TRAIL_NOTES];
+    _Alignas(512) struct vr_note notes[VR_LOG_NOTES];
 };
 
 // The trampoline's orders, in a memory file. For VR_PLAN_EXEC and

@@ -160,7 +160,7 @@ static bool leave_virtual(struct walk *w) {
     if (!vr_read_dentry(q->hot, w->place->node.alias, &own) || !go_to_inode(w, own.dir)) {
         return stop(w, VR_DAMAGED);
     }
-    if (!(w->place->node.flags & VR_SCAFFOLD)) {
+    if (!(w->place->node.flags & VR_BINDING_PARENT)) {
         return true;
     }
     uint32_t root;
@@ -211,8 +211,8 @@ static bool step_virtual(struct walk *w, const char *name, size_t length) {
     return enter(w, found.inode, &was_link) && (!was_link || go_to_inode(w, p->dir));
 }
 
-// Follows a real path through the scaffolds. It ends with *inode as the
-// scaffold or binding of that path (*rest is empty), a binding above it, or 0.
+// Follows a real path through the binding parents. It ends with *inode as the
+// binding parent or binding of that path (*rest is empty), a binding above it, or 0.
 static enum vr_kind mirror(const struct vr_view *view, const struct vr_hot *hot, const char **rest,
                            uint32_t *dir, uint32_t *inode, struct vr_inode *node) {
     *inode = *dir = 0;
@@ -226,7 +226,7 @@ static enum vr_kind mirror(const struct vr_view *view, const struct vr_hot *hot,
         if (!vr_read_inode(hot, *inode, node)) {
             return VR_DAMAGED;
         }
-        if (!(node->flags & VR_SCAFFOLD)) {
+        if (!(node->flags & VR_BINDING_PARENT)) {
             return VR_VIRTUAL;
         }
         if (node->flags & VR_UNLOADED) {
@@ -247,12 +247,12 @@ static enum vr_kind mirror(const struct vr_view *view, const struct vr_hot *hot,
     }
 }
 
-enum vr_kind vr_find_scaffold(const struct vr_view *view, const struct vr_hot *hot,
-                              const char *path, uint32_t *scaffold) {
+enum vr_kind vr_find_binding_parent(const struct vr_view *view, const struct vr_hot *hot,
+                                    const char *path, uint32_t *parent) {
     uint32_t dir;
     struct vr_inode node;
-    enum vr_kind kind = mirror(view, hot, &path, &dir, scaffold, &node);
-    *scaffold = kind == VR_VIRTUAL ? 0 : *scaffold;
+    enum vr_kind kind = mirror(view, hot, &path, &dir, parent, &node);
+    *parent = kind == VR_VIRTUAL ? 0 : *parent;
     return kind == VR_VIRTUAL ? VR_PLAIN : kind;
 }
 

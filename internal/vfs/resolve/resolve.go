@@ -229,11 +229,11 @@ func (v *View) ByStat(reader unsafe.Pointer, st *unix.Stat_t) (id manifest.ID, o
 	return manifest.ID(inode), ok
 }
 
-// Scaffold returns the one that stands for a real directory, or 0; see vr_find_scaffold.
-func (v *View) Scaffold(reader unsafe.Pointer, dir string) (manifest.ID, Kind) {
-	var scaffold C.uint32_t
-	kind := C.vr_find_scaffold(&v.c, (*C.struct_vr_hot)(reader), chars(append([]byte(dir), 0)), &scaffold)
-	return manifest.ID(scaffold), Kind(kind)
+// BindingParent returns the one that stands for a real directory, or 0; see vr_find_binding_parent.
+func (v *View) BindingParent(reader unsafe.Pointer, dir string) (manifest.ID, Kind) {
+	var parent C.uint32_t
+	kind := C.vr_find_binding_parent(&v.c, (*C.struct_vr_hot)(reader), chars(append([]byte(dir), 0)), &parent)
+	return manifest.ID(parent), Kind(kind)
 }
 
 // ByNumber returns the inode with a virtual inode number, or 0.

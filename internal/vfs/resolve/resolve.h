@@ -72,7 +72,7 @@ struct vr_place {
     bool aliased;    // reached through /vrift-workspace
     uint32_t dir;    // holds `name`, if last is VR_LAST_NAME
     uint32_t inode;  // 0 if the name is free
-    uint32_t mirror; // of a plain path: its scaffold, or the binding that it hides
+    uint32_t mirror; // of a plain path: its binding parent, or the binding that it hides
     const char *name, *rest;
     uint32_t name_length;
     struct vr_inode node; // a copy of `inode`
@@ -86,10 +86,10 @@ bool vr_permits(const struct vr_creds *creds, uint32_t mode, uint32_t uid, uint3
 // Returns what follows the directory `prefix` in `path`, or NULL if it lies elsewhere.
 const char *vr_below(const char *path, const char *prefix, size_t prefix_length);
 
-// Sets *scaffold to the one that stands for a real path, or to 0, and returns
+// Sets *binding parent to the one that stands for a real path, or to 0, and returns
 // VR_PLAIN. With VR_UNREAD, it is one on the way that must be loaded first.
-enum vr_kind vr_find_scaffold(const struct vr_view *view, const struct vr_hot *hot,
-                              const char *path, uint32_t *scaffold);
+enum vr_kind vr_find_binding_parent(const struct vr_view *view, const struct vr_hot *hot,
+                                    const char *path, uint32_t *parent);
 
 // Writes an inode's path below its root ("" or "/a/b") to the end of a buffer,
 // and returns its start; NULL if it has no name, is damaged or does not fit.

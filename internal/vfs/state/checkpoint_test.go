@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-func TestLongJournalIsFoldedWhileItGrows(t *testing.T) {
+func TestLongJournalIsCheckpointedWhileItGrows(t *testing.T) {
 	v := newVolume(t)
 	const dirs = 12000 // with long names, several parts of the journal
 	grow := func(from, to int) (err error) {

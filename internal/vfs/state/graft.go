@@ -30,7 +30,7 @@ func split(a Area, rel string) ([]string, error) {
 	return parts, nil
 }
 
-// IsGit reports whether a name is that of Git's own directory. No scaffold holds
+// IsGit reports whether a name is that of Git's own directory. No binding parent holds
 // it, since a binding at or inside a real .git could be a hook or a setting.
 func IsGit(name string) bool { return strings.EqualFold(name, ".git") }
 
@@ -51,7 +51,7 @@ func (tx *Tx) find(a Area, rel string) (Node, error) {
 }
 
 // MakeDirs returns the loaded directory at a path, and makes what is missing
-// of it: scaffolds where no binding has begun yet.
+// of it: binding parents where no binding has begun yet.
 func (tx *Tx) MakeDirs(a Area, rel string) (Node, error) {
 	parts, err := split(a, rel)
 	dir := tx.Node(manifest.ID(a))
@@ -61,7 +61,7 @@ func (tx *Tx) MakeDirs(a Area, rel string) (Node, error) {
 		}
 		next, ok := tx.Lookup(dir.ID, part)
 		if !ok {
-			made := tree.Entry{Mode: unix.S_IFDIR | 0o755, Mtime: tx.Now(), Scaffold: dir.Is(manifest.Scaffold)}
+			made := tree.Entry{Mode: unix.S_IFDIR | 0o755, Mtime: tx.Now(), BindingParent: dir.Is(manifest.BindingParent)}
 			if next, err = tx.Insert(dir.ID, part, inodeOf(made)); err != nil {
 				return dir, err
 			}
@@ -137,7 +137,7 @@ func (tx *Tx) replaceRoot(a Area, e tree.Entry) error {
 			return err
 		}
 	}
-	e.Scaffold = a == Bound
+	e.BindingParent = a == Bound
 	n := inodeOf(e)
 	n.ID, n.Generation, n.ShadowIno = root.ID, root.Generation, root.ShadowIno
 	n.Flags |= manifest.Shadowed
@@ -153,7 +153,7 @@ func (v *Volume) Bindings() (paths []string, err error) {
 			return err
 		}
 		for _, l := range tx.Children(dir) {
-			if !tx.Node(l.Inode).Is(manifest.Scaffold) {
+			if !tx.Node(l.Inode).Is(manifest.BindingParent) {
 				paths = append(paths, prefix+l.Name)
 			} else if err := list(tx, l.Inode, prefix+l.Name+"/"); err != nil {
 				return err

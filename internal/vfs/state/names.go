@@ -12,7 +12,7 @@ import (
 // Insert gives a new inode its first name. If the record says that it is in
 // the shadow, the caller has put it there.
 func (tx *Tx) Insert(dir manifest.ID, name string, record manifest.Inode) (Node, error) {
-	if IsGit(name) && tx.Node(dir).Is(manifest.Scaffold) {
+	if IsGit(name) && tx.Node(dir).Is(manifest.BindingParent) {
 		return Node{}, errcode.New(errcode.Usage, "a binding cannot be at or inside %s", name)
 	}
 	if err := tx.Reserve(1, len(name)+len(record.Target)); err != nil {
@@ -111,11 +111,11 @@ func (tx *Tx) drop(id manifest.ID) {
 	tx.Release(id)
 }
 
-// tidy removes a scaffold that leads to no binding any more.
+// tidy removes a binding parent that leads to no binding any more.
 func (tx *Tx) tidy(dir manifest.ID) {
-	if n := tx.Node(dir); n.Is(manifest.Scaffold) && n.Empty && !n.Is(manifest.Unloaded) {
+	if n := tx.Node(dir); n.Is(manifest.BindingParent) && n.Empty && !n.Is(manifest.Unloaded) {
 		for _, l := range tx.Names(dir) {
-			_ = tx.Remove(l.Dir, l.Name) // an empty scaffold does no harm
+			_ = tx.Remove(l.Dir, l.Name) // an empty binding parent does no harm
 		}
 	}
 }

@@ -63,12 +63,12 @@ func (v *Volume) rebuild() error {
 }
 
 // unbindGit drops what a manifest or the shadow has bound at or inside a .git
-// below the scaffold dir.
+// below the binding parent dir.
 func (tx *Tx) unbindGit(dir manifest.ID) (err error) {
 	for _, l := range tx.Children(dir) {
 		if IsGit(l.Name) {
 			err = errors.Join(err, tx.remove(dir, l.Name))
-		} else if tx.Node(l.Inode).Is(manifest.Scaffold) {
+		} else if tx.Node(l.Inode).Is(manifest.BindingParent) {
 			err = errors.Join(err, tx.unbindGit(l.Inode))
 		}
 	}
@@ -93,7 +93,7 @@ func firstChange(s Snapshot) manifest.Change {
 		if e.Mode == 0 {
 			e = tree.Entry{Mode: unix.S_IFDIR | 0o755, Mtime: time.Now().UnixNano()}
 		}
-		e.Scaffold = id == hotcache.RootBound
+		e.BindingParent = id == hotcache.RootBound
 		n := inodeOf(e)
 		n.ID = id
 		return n
@@ -121,7 +121,7 @@ func (v *Volume) Checkpoint() error {
 		if err != nil || len(part) == 0 {
 			return err
 		}
-		err = v.fold(part)
+		err = v.writeManifest(part)
 	}
 	if err != nil {
 		return err
@@ -137,11 +137,11 @@ func (v *Volume) Checkpoint() error {
 			if err != nil || len(part) == 0 {
 				return err
 			}
-			if err := v.fold(part); err != nil {
+			if err := v.writeManifest(part); err != nil {
 				return err
 			}
 		}
-		if err := fault.At("manifest.folded"); err != nil {
+		if err := fault.At("manifest.checkpointed"); err != nil {
 			return err
 		}
 		tx.EmptyJournal()
@@ -174,8 +174,8 @@ func (c *journalCursor) next(tx *Tx) ([]manifest.Change, error) {
 	return part, err
 }
 
-func (v *Volume) fold(changes []manifest.Change) error {
-	if err := fault.At("manifest.fold"); err != nil {
+func (v *Volume) writeManifest(changes []manifest.Change) error {
+	if err := fault.At("manifest.checkpoint"); err != nil {
 		return err
 	}
 	if err := trust.Check(v.root); err != nil {

@@ -138,7 +138,7 @@ func (c *capture) entry(n Node) (tree.Entry, error) {
 
 // walk also reports whether the entry stays right until the manifest changes.
 func (c *capture) walk(n Node) (e tree.Entry, stable bool, err error) {
-	e = tree.Entry{Mode: n.Mode, Mtime: n.Mtime, Target: n.Target, Scaffold: n.Is(manifest.Scaffold)}
+	e = tree.Entry{Mode: n.Mode, Mtime: n.Mtime, Target: n.Target, BindingParent: n.Is(manifest.BindingParent)}
 	switch {
 	case LivesInShadow(n):
 		return e, false, c.hashFile(n, &e)

@@ -142,8 +142,8 @@ func inodeOf(e tree.Entry) manifest.Inode {
 	if e.IsDir() && !e.Digest.IsZero() {
 		n.Flags = manifest.Unloaded | manifest.Hashed
 	}
-	if e.IsDir() && e.Scaffold {
-		n.Flags |= manifest.Scaffold
+	if e.IsDir() && e.BindingParent {
+		n.Flags |= manifest.BindingParent
 	}
 	return n
 }
@@ -166,7 +166,7 @@ func (tx *Tx) Load(dir manifest.ID) error {
 		return err
 	}
 	for _, e := range slices.Backward(entries) { // listings run newest first
-		if n.Is(manifest.Scaffold) && IsGit(e.Name) {
+		if n.Is(manifest.BindingParent) && IsGit(e.Name) {
 			continue
 		}
 		tx.Link(dir, e.Name, tx.Table.Add(inodeOf(e)).ID) // the directory's pin covers it

@@ -57,7 +57,7 @@ type Area manifest.ID
 const (
 	// Virtual is /vrift.
 	Virtual = Area(hotcache.RootVirtual)
-	// Bound mirrors the workspace. Its scaffolds lead to the bindings.
+	// Bound mirrors the workspace. Its binding parents lead to the bindings.
 	Bound = Area(hotcache.RootBound)
 )
 

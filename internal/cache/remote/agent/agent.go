@@ -23,7 +23,7 @@ import (
 
 type agent struct {
 	settings remote.Settings
-	depot    *remotecache.Depot
+	cache    *remotecache.Cache
 	sharer   *sharer
 }
 
@@ -83,8 +83,8 @@ func (a *agent) open(ctx context.Context, hello remote.Hello) error {
 	if err != nil {
 		return err
 	}
-	if a.depot, err = remotecache.New(server, store); err == nil {
-		a.sharer = newSharer(ctx, a.settings, server, a.depot, store)
+	if a.cache, err = remotecache.New(server, store); err == nil {
+		a.sharer = newSharer(ctx, a.settings, server, a.cache, store)
 	}
 	return err
 }
@@ -106,11 +106,11 @@ func (a *agent) answer(ctx context.Context, c remote.Call, r *remote.Reply) (err
 	case remote.OpFlush:
 		r.Traffic.Objects, err = a.sharer.flush()
 	case remote.OpFetch:
-		r.Traffic, err = a.depot.Fetch(ctx, c.Objects)
+		r.Traffic, err = a.cache.Fetch(ctx, c.Objects)
 	case remote.OpRepair:
-		err = a.depot.Repair(ctx, c.Digest)
+		err = a.cache.Repair(ctx, c.Digest)
 	case remote.OpRead:
-		r.Document, err = a.depot.Read(ctx, c.Name)
+		r.Document, err = a.cache.Read(ctx, c.Name)
 	default:
 		err = a.write(ctx, c, r)
 	}
@@ -123,13 +123,13 @@ func (a *agent) write(ctx context.Context, c remote.Call, r *remote.Reply) (err 
 	}
 	switch c.Op {
 	case remote.OpSend:
-		r.Traffic, err = a.depot.Send(ctx, c.Objects)
+		r.Traffic, err = a.cache.Send(ctx, c.Objects)
 	case remote.OpWrite:
-		err = a.depot.Write(ctx, c.Name, c.Document.Data, transport.Condition{})
+		err = a.cache.Write(ctx, c.Name, c.Document.Data, transport.Condition{})
 	case remote.OpSwap:
-		err = a.depot.Write(ctx, c.Name, c.Document.Data, transport.Condition{Absent: c.Document.Version == "", Version: c.Document.Version})
+		err = a.cache.Write(ctx, c.Name, c.Document.Data, transport.Condition{Absent: c.Document.Version == "", Version: c.Document.Version})
 	case remote.OpCheckSwap:
-		err = a.depot.CheckConditions(ctx)
+		err = a.cache.CheckConditions(ctx)
 	default:
 		err = errors.New("unknown operation")
 	}

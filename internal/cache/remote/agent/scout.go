@@ -15,24 +15,24 @@ import (
 )
 
 const (
-	// One key in trailSpacing has a trail. The key decides which, so that all
+	// One key in listSpacing has a list of successors. The key decides which, so that all
 	// machines agree without knowing what project they build.
-	trailSpacing = 4
-	// shelfLife is how long entries that were fetched ahead count as current.
-	shelfLife = 30 * time.Second
+	listSpacing = 4
+	// entryLife is how long entries that were fetched ahead count as current.
+	entryLife = 30 * time.Second
 	// Outputs are fetched ahead for entries up to maxAheadBytes, a few at a time.
 	maxAheadBytes = 64 << 20
 	aheadAtOnce   = 3
 )
 
-func hasTrail(key cas.Digest) bool { return key[0]%trailSpacing == 0 }
+func listsSuccessors(key cas.Digest) bool { return key[0]%listSpacing == 0 }
 
 // scout fetches what a build is about to ask for. A build knows its next command
 // only once the last has ended, so each would otherwise wait two round trips.
-// Runs that upload leave trails of their keys, and later runs follow them.
+// Runs that upload leave lists of successors of their keys, and later runs follow them.
 type scout struct {
 	ctx     context.Context
-	depot   *remotecache.Depot
+	cache   *remotecache.Cache
 	timeout time.Duration
 	turns   chan struct{}
 	running sync.WaitGroup // the downloads
@@ -46,9 +46,9 @@ type scout struct {
 	downloads map[cas.Digest]*future[struct{}]           // by entry; under way or done
 }
 
-func newScout(ctx context.Context, d *remotecache.Depot, timeout time.Duration) *scout {
+func newScout(ctx context.Context, d *remotecache.Cache, timeout time.Duration) *scout {
 	return &scout{
-		ctx: ctx, depot: d, timeout: timeout, turns: make(chan struct{}, aheadAtOnce),
+		ctx: ctx, cache: d, timeout: timeout, turns: make(chan struct{}, aheadAtOnce),
 		asked: map[cas.Digest]bool{}, uploaded: map[cas.Digest]bool{},
 		lookUps: map[cas.Digest]*future[[]remote.Candidate]{}, downloads: map[cas.Digest]*future[struct{}]{},
 	}
@@ -94,9 +94,9 @@ func (s *scout) entries(ctx context.Context, key cas.Digest) (candidates []remot
 		candidates, _ = ahead.wait(ctx)
 	}
 	if len(candidates) == 0 {
-		candidates, err = s.depot.Entries(ctx, key)
+		candidates, err = s.cache.Entries(ctx, key)
 	}
-	if first && len(candidates) > 0 && hasTrail(key) {
+	if first && len(candidates) > 0 && listsSuccessors(key) {
 		go s.follow(key)
 	}
 	return candidates, err
@@ -105,11 +105,11 @@ func (s *scout) entries(ctx context.Context, key cas.Digest) (candidates []remot
 func (s *scout) follow(from cas.Digest) {
 	ctx, cancel := context.WithTimeout(s.ctx, 2*s.timeout)
 	defer cancel()
-	trail := s.depot.Trail(ctx, from)
+	successors := s.cache.Successors(ctx, from)
 	var keys []cas.Digest
 	var results []*future[[]remote.Candidate]
 	s.mu.Lock()
-	for _, key := range trail {
+	for _, key := range successors {
 		if s.asked[key] || s.lookUps[key] != nil {
 			continue
 		}
@@ -117,9 +117,9 @@ func (s *scout) follow(from cas.Digest) {
 		s.lookUps[key], keys, results = f, append(keys, key), append(results, f)
 		go func() {
 			defer close(f.done)
-			f.value, f.err = s.depot.Entries(ctx, key)
+			f.value, f.err = s.cache.Entries(ctx, key)
 		}()
-		time.AfterFunc(shelfLife, func() {
+		time.AfterFunc(entryLife, func() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			delete(s.lookUps, key)
@@ -166,7 +166,7 @@ func (s *scout) download(c remote.Candidate, e *entry.Entry) *future[struct{}] {
 		ctx, cancel := context.WithTimeout(s.ctx, s.timeout+worth(e))
 		defer cancel()
 		defer close(f.done)
-		if f.err = s.depot.Adopt(ctx, c, e); f.err != nil && ctx.Err() != nil {
+		if f.err = s.cache.Adopt(ctx, c, e); f.err != nil && ctx.Err() != nil {
 			f.err = ctx.Err()
 		}
 	})
@@ -194,16 +194,16 @@ func (s *scout) noteUpload(key cas.Digest) {
 	s.uploaded[key] = true
 }
 
-// leaveTrails writes those trails of this run that lead to something new.
-func (s *scout) leaveTrails() {
+// writeSuccessors writes those lists of successors of this run that lead to something new.
+func (s *scout) writeSuccessors() {
 	ctx, cancel := context.WithTimeout(s.ctx, s.timeout)
 	defer cancel()
 	g, ctx := errgroup.WithContext(ctx)
 	s.mu.Lock()
 	for i, key := range s.order {
-		next := s.order[i+1 : min(i+1+remotecache.TrailLength, len(s.order))]
-		if hasTrail(key) && slices.ContainsFunc(next, func(k cas.Digest) bool { return s.uploaded[k] }) {
-			g.Go(func() error { return s.depot.SetTrail(ctx, key, next) })
+		next := s.order[i+1 : min(i+1+remotecache.MaxSuccessors, len(s.order))]
+		if listsSuccessors(key) && slices.ContainsFunc(next, func(k cas.Digest) bool { return s.uploaded[k] }) {
+			g.Go(func() error { return s.cache.SetSuccessors(ctx, key, next) })
 		}
 	}
 	s.mu.Unlock()

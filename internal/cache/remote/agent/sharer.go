@@ -30,7 +30,7 @@ type sharer struct {
 	ctx      context.Context
 	settings remote.Settings
 	server   *transport.Server
-	depot    *remotecache.Depot
+	cache    *remotecache.Cache
 	store    *cas.Store
 	scout    *scout
 	turns    chan struct{}
@@ -47,9 +47,9 @@ type sharer struct {
 	hurry             chan struct{}         // closed to have the waiting batches written now
 }
 
-func newSharer(ctx context.Context, s remote.Settings, server *transport.Server, d *remotecache.Depot, store *cas.Store) *sharer {
+func newSharer(ctx context.Context, s remote.Settings, server *transport.Server, d *remotecache.Cache, store *cas.Store) *sharer {
 	return &sharer{
-		ctx: ctx, settings: s, server: server, depot: d, store: store, scout: newScout(ctx, d, s.Timeout),
+		ctx: ctx, settings: s, server: server, cache: d, store: store, scout: newScout(ctx, d, s.Timeout),
 		turns: make(chan struct{}, sharers), offered: map[cas.Digest]bool{},
 		batches: map[cas.Digest]*batch{}, hurry: make(chan struct{}),
 	}
@@ -168,7 +168,7 @@ func (s *sharer) flush() (uploaded int, trouble error) {
 		s.mu.Lock()
 	}
 	if s.uploaded > 0 && time.Now().After(s.noWrites) {
-		s.scout.leaveTrails()
+		s.scout.writeSuccessors()
 	}
 	return s.uploaded, s.trouble
 }

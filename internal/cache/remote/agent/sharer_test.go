@@ -33,7 +33,7 @@ func TestARunWritesEachFileOnceAndOutlastsABusyServer(t *testing.T) {
 	defer server.Close()
 	var refused atomic.Int32
 	var written sync.Map
-	front := remotetest.Front(server.URL, func(w http.ResponseWriter, r *http.Request) bool {
+	proxy := remotetest.Proxy(server.URL, func(w http.ResponseWriter, r *http.Request) bool {
 		if r.Method != http.MethodPut {
 			return true
 		}
@@ -46,11 +46,11 @@ func TestARunWritesEachFileOnceAndOutlastsABusyServer(t *testing.T) {
 		}
 		return true
 	})
-	defer front.Close()
+	defer proxy.Close()
 
 	// The entries share a key and an output, and the output's chunks are alike.
 	const entries, size = 5, 4000 << 10
-	s, key := newMachine(t, front.URL), entry.Key{1}
+	s, key := newMachine(t, proxy.URL), entry.Key{1}
 	output, _ := s.store.Put(make([]byte, size))
 	var stored []cas.Digest
 	for i := range int64(entries) {
@@ -67,25 +67,25 @@ func TestARunWritesEachFileOnceAndOutlastsABusyServer(t *testing.T) {
 	if uploaded, err := s.flush(); uploaded != entries || err != nil {
 		t.Fatalf("uploaded %d entries: %v", uploaded, err)
 	}
-	if listed := newMachine(t, front.URL).lookUp(cas.Digest(key)); len(listed) != entries {
+	if listed := newMachine(t, proxy.URL).lookUp(cas.Digest(key)); len(listed) != entries {
 		t.Errorf("the key has %d entries", len(listed))
 	}
 }
 
-func TestABuildThatFollowsATrailDoesNotWaitForTheRemote(t *testing.T) {
+func TestABuildThatFollowsItsSuccessorsDoesNotWaitForTheRemote(t *testing.T) {
 	server := remotetest.StartStrict()
 	defer server.Close()
 	var down atomic.Bool
-	front := remotetest.Front(server.URL, func(w http.ResponseWriter, _ *http.Request) bool {
+	proxy := remotetest.Proxy(server.URL, func(w http.ResponseWriter, _ *http.Request) bool {
 		if down.Load() {
 			w.WriteHeader(http.StatusServiceUnavailable)
 		}
 		return !down.Load()
 	})
-	defer front.Close()
+	defer proxy.Close()
 
-	keys := []cas.Digest{{1}, {2}, {trailSpacing}, {3}, {5}, {6}} // the third has a trail
-	first := newMachine(t, front.URL)
+	keys := []cas.Digest{{1}, {2}, {listSpacing}, {3}, {5}, {6}} // the third has a list of successors
+	first := newMachine(t, proxy.URL)
 	var outputs []cas.Digest
 	for _, key := range keys {
 		first.lookUp(key)
@@ -99,7 +99,7 @@ func TestABuildThatFollowsATrailDoesNotWaitForTheRemote(t *testing.T) {
 		t.Fatalf("uploaded %d entries: %v", uploaded, err)
 	}
 
-	second := newMachine(t, front.URL)
+	second := newMachine(t, proxy.URL)
 	for i, key := range keys {
 		for deadline := time.Now().Add(20 * time.Second); i == 3 && !down.Load(); time.Sleep(time.Millisecond) {
 			ahead := true
@@ -107,7 +107,7 @@ func TestABuildThatFollowsATrailDoesNotWaitForTheRemote(t *testing.T) {
 				ahead = ahead && second.store.Verify(output) == nil
 			}
 			if down.Store(ahead); time.Now().After(deadline) {
-				t.Fatal("the trail's outputs were not fetched")
+				t.Fatal("the list of successors's outputs were not fetched")
 			}
 		}
 		if candidates := second.lookUp(key); len(candidates) != 1 || second.adopt(candidates[0]) != nil {

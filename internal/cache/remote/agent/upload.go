@@ -53,7 +53,7 @@ func (s *sharer) stage(d cas.Digest) {
 		data, _ := s.store.ReadAll(d)
 		if e := entry.Decode(data); e != nil { // or else a gc has taken it
 			key = cas.Digest(e.Key)
-			unlisted, sent, err = s.depot.Stage(s.ctx, e)
+			unlisted, sent, err = s.cache.Stage(s.ctx, e)
 		}
 		return err
 	})
@@ -87,7 +87,7 @@ func (s *sharer) list(key cas.Digest, b, previous *batch, hurry <-chan struct{})
 	staged := b.staged
 	b.staged, b.closed = nil, true
 	s.mu.Unlock()
-	err := s.inTurn(func() error { return s.depot.List(s.ctx, key, staged) })
+	err := s.inTurn(func() error { return s.cache.List(s.ctx, key, staged) })
 	b.written = time.Now()
 	if close(b.done); err == nil {
 		s.scout.noteUpload(key)

@@ -54,8 +54,8 @@ const (
 	maxObject = 16 << 30
 )
 
-// Depot is a remote's content, as seen from one store. It is safe for concurrent use.
-type Depot struct {
+// Cache is a remote's content, as seen from one store. It is safe for concurrent use.
+type Cache struct {
 	server  *transport.Server
 	store   *cas.Store
 	encoder *zstd.Encoder
@@ -67,13 +67,13 @@ type Depot struct {
 	writes sync.Map
 }
 
-// New returns the depot on a server.
-func New(server *transport.Server, store *cas.Store) (*Depot, error) {
+// New returns the remote cache on a server.
+func New(server *transport.Server, store *cas.Store) (*Cache, error) {
 	// BLAKE3 makes zstd's own checksum needless. Uploads leave most cores to the build.
 	encoder, encoderErr := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderCRC(false),
 		zstd.WithEncoderConcurrency(max(2, runtime.GOMAXPROCS(0)/4)), zstd.WithZeroFrames(true))
 	decoder, decoderErr := zstd.NewReader(nil, zstd.WithDecoderMaxMemory(maxRecord), zstd.WithDecoderConcurrency(0))
-	return &Depot{server: server, store: store, encoder: encoder, decoder: decoder}, errors.Join(encoderErr, decoderErr)
+	return &Cache{server: server, store: store, encoder: encoder, decoder: decoder}, errors.Join(encoderErr, decoderErr)
 }
 
 func recordPath(name string) string {
@@ -89,13 +89,13 @@ func check(name string, payload []byte) cas.Digest {
 
 func damaged(path string) error { return errcode.New(errcode.Damaged, "its file %s is damaged", path) }
 
-func (d *Depot) seal(name string, payload []byte, needs []remote.Chunk) []byte {
+func (d *Cache) markVerified(name string, payload []byte, needs []remote.Chunk) []byte {
 	sum := check(name, payload)
 	envelope := append(binary.AppendUvarint([]byte(magic), formatVersion), sum[:]...)
 	return encodeResult(d.encoder.EncodeAll(payload, envelope), needs)
 }
 
-func (d *Depot) unseal(name string, record []byte) ([]byte, error) {
+func (d *Cache) unwrap(name string, record []byte) ([]byte, error) {
 	envelope, ok := bytes.CutPrefix(decodeResult(record), []byte(magic))
 	version, n := binary.Uvarint(envelope)
 	switch rest := envelope[max(n, 0):]; {
@@ -110,23 +110,23 @@ func (d *Depot) unseal(name string, record []byte) ([]byte, error) {
 	return nil, damaged(recordPath(name))
 }
 
-func (d *Depot) read(ctx context.Context, name string) (payload []byte, version string, err error) {
+func (d *Cache) read(ctx context.Context, name string) (payload []byte, version string, err error) {
 	record, version, err := d.server.Get(ctx, recordPath(name), maxRecord)
 	if err == nil {
-		payload, err = d.unseal(name, record)
+		payload, err = d.unwrap(name, record)
 	}
 	return payload, version, err
 }
 
-func (d *Depot) write(ctx context.Context, name string, payload []byte, needs []remote.Chunk, c transport.Condition) error {
+func (d *Cache) write(ctx context.Context, name string, payload []byte, needs []remote.Chunk, c transport.Condition) error {
 	if err := d.checkSecrets(payload); err != nil {
 		return err
 	}
-	return d.server.Put(ctx, recordPath(name), d.seal(name, payload, needs), c)
+	return d.server.Put(ctx, recordPath(name), d.markVerified(name, payload, needs), c)
 }
 
 // checkSecrets stops the output of a command that has dumped its environment.
-func (d *Depot) checkSecrets(data []byte) error {
+func (d *Cache) checkSecrets(data []byte) error {
 	if slices.ContainsFunc(d.server.Secrets(), func(secret string) bool { return bytes.Contains(data, []byte(secret)) }) {
 		return errcode.New(remote.HoldsSecret, "a file or message holds the remote's own credentials, and was not uploaded")
 	}

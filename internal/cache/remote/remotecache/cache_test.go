@@ -29,8 +29,8 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// machine returns a depot with an empty store.
-func machine(t *testing.T, url string) *Depot {
+// machine returns a remote cache with an empty store.
+func machine(t *testing.T, url string) *Cache {
 	server := must(transport.Open(remote.Settings{URL: url, User: remotetest.User, Password: remotetest.Password, Timeout: 20 * time.Second}))
 	return must(New(server, must(cas.Open(t.TempDir()))))
 }
@@ -47,7 +47,7 @@ func noise(size int) []byte {
 	return data
 }
 
-func (d *Depot) add(data []byte) remote.Object {
+func (d *Cache) add(data []byte) remote.Object {
 	return remote.Object{Digest: must(d.store.Put(data)), Size: int64(len(data))}
 }
 
@@ -122,9 +122,9 @@ func TestDamageIsFoundAndThenReplaced(t *testing.T) {
 		"a bomb":           {chunkPath(chunks[0]), bomb, errcode.Damaged},
 		"an evicted chunk": {chunkPath(chunks[1]), nil, errcode.NotFound},
 		"a web page":       {record, []byte("<html>"), errcode.Damaged},
-		"another's record": {record, source.seal("object other", []byte{0}, nil), errcode.Damaged},
+		"another's record": {record, source.markVerified("object other", []byte{0}, nil), errcode.Damaged},
 		"a record's bomb":  {record, encodeResult(append(append([]byte(magic+"\x01"), o.Digest[:]...), bomb...), nil), errcode.Damaged},
-		"a false size":     {record, source.seal(objectName(o.Digest), binary.AppendUvarint(nil, 1<<63), nil), errcode.Damaged},
+		"a false size":     {record, source.markVerified(objectName(o.Digest), binary.AppendUvarint(nil, 1<<63), nil), errcode.Damaged},
 	} {
 		if path := filepath.Join(files, c.file); c.data == nil {
 			must(0, os.Remove(path))

@@ -9,7 +9,7 @@ import (
 )
 
 // Read returns a document, which has no Data if there is none.
-func (d *Depot) Read(ctx context.Context, name string) (remote.Document, error) {
+func (d *Cache) Read(ctx context.Context, name string) (remote.Document, error) {
 	data, version, err := d.read(ctx, "document "+name)
 	if errcode.Of(err) == errcode.NotFound {
 		return remote.Document{}, nil
@@ -18,14 +18,14 @@ func (d *Depot) Read(ctx context.Context, name string) (remote.Document, error) 
 }
 
 // Write sets a document, if the condition holds.
-func (d *Depot) Write(ctx context.Context, name string, data []byte, c transport.Condition) error {
+func (d *Cache) Write(ctx context.Context, name string, data []byte, c transport.Condition) error {
 	return d.write(ctx, "document "+name, data, nil, c)
 }
 
 // CheckConditions makes two writes that must be refused. A server without
 // conditional writes gives no sign of it other than accepting them. Each write has
 // a lasting document of its own, as R2 takes one write a second to a key.
-func (d *Depot) CheckConditions(ctx context.Context) error {
+func (d *Cache) CheckConditions(ctx context.Context) error {
 	for name, c := range map[string]transport.Condition{"probe": {Absent: true}, "probe version": {Version: `"00000000000000000000000000000000"`}} {
 		present, err := d.server.Has(ctx, recordPath("document "+name))
 		if err == nil && !present {

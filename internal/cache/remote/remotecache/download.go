@@ -38,7 +38,7 @@ func (l layout) valid() bool {
 		l.size > inlineSize && l.size <= maxObject && len(l.chunks) == countChunks(l.size)
 }
 
-func (d *Depot) locate(ctx context.Context, o remote.Object) (l layout, err error) {
+func (d *Cache) locate(ctx context.Context, o remote.Object) (l layout, err error) {
 	payload, _, err := d.read(ctx, objectName(o.Digest))
 	if err != nil {
 		return l, err
@@ -57,7 +57,7 @@ func (d *Depot) locate(ctx context.Context, o remote.Object) (l layout, err erro
 }
 
 // Fetch downloads those of the objects that the store lacks.
-func (d *Depot) Fetch(ctx context.Context, objects []remote.Object) (remote.Traffic, error) {
+func (d *Cache) Fetch(ctx context.Context, objects []remote.Object) (remote.Traffic, error) {
 	batch := d.store.NewBatch()
 	defer batch.Discard()
 	traffic, err := d.fetch(ctx, batch, objects, nil)
@@ -66,7 +66,7 @@ func (d *Depot) Fetch(ctx context.Context, objects []remote.Object) (remote.Traf
 }
 
 // Repair replaces an object with the remote's copy.
-func (d *Depot) Repair(ctx context.Context, digest cas.Digest) error {
+func (d *Cache) Repair(ctx context.Context, digest cas.Digest) error {
 	batch := d.store.NewBatch()
 	defer batch.Discard()
 	if _, err := d.download(ctx, batch, remote.Object{Digest: digest, Size: remote.AnySize}, nil); err != nil {
@@ -75,7 +75,7 @@ func (d *Depot) Repair(ctx context.Context, digest cas.Digest) error {
 	return batch.Commit()
 }
 
-func (d *Depot) fetch(ctx context.Context, batch *cas.Batch, objects []remote.Object, known map[cas.Digest][]remote.Chunk) (remote.Traffic, error) {
+func (d *Cache) fetch(ctx context.Context, batch *cas.Batch, objects []remote.Object, known map[cas.Digest][]remote.Chunk) (remote.Traffic, error) {
 	var mu sync.Mutex
 	var traffic remote.Traffic
 	g, ctx := errgroup.WithContext(ctx)
@@ -98,7 +98,7 @@ func (d *Depot) fetch(ctx context.Context, batch *cas.Batch, objects []remote.Ob
 	return traffic, err
 }
 
-func (d *Depot) stored(o remote.Object) bool {
+func (d *Cache) stored(o remote.Object) bool {
 	if o.Size == remote.AnySize {
 		info, err := os.Stat(d.store.Path(o.Digest))
 		return err == nil && d.store.Keep(o.Digest, info.Size())
@@ -107,7 +107,7 @@ func (d *Depot) stored(o remote.Object) bool {
 }
 
 // download stages an object. Knowing its chunks saves a round trip.
-func (d *Depot) download(ctx context.Context, batch *cas.Batch, o remote.Object, chunks []remote.Chunk) (size int64, err error) {
+func (d *Cache) download(ctx context.Context, batch *cas.Batch, o remote.Object, chunks []remote.Chunk) (size int64, err error) {
 	l := layout{size: o.Size, chunks: chunks}
 	if !l.valid() {
 		l, err = d.locate(ctx, o)
@@ -143,7 +143,7 @@ func (d *Depot) download(ctx context.Context, batch *cas.Batch, o remote.Object,
 }
 
 // eachChunk yields an object's bytes in order, while later chunks are on their way.
-func (d *Depot) eachChunk(ctx context.Context, l layout, yield func([]byte) bool) error {
+func (d *Cache) eachChunk(ctx context.Context, l layout, yield func([]byte) bool) error {
 	type arrival struct {
 		packed []byte
 		err    error

@@ -16,15 +16,15 @@ import (
 )
 
 const (
-	// shelfSize is the size of a key's payload at which older entries make room.
-	shelfSize = 2 << 20
-	maxEntry  = 16 << 20
+	// maxEntries is the size of a key's payload at which older entries make room.
+	maxEntries = 2 << 20
+	maxEntry   = 16 << 20
 )
 
 func entriesName(key cas.Digest) string { return "entries " + key.String() }
 
 // Entries returns the entries of a key, the newest first.
-func (d *Depot) Entries(ctx context.Context, key cas.Digest) ([]remote.Candidate, error) {
+func (d *Cache) Entries(ctx context.Context, key cas.Digest) ([]remote.Candidate, error) {
 	payload, _, err := d.read(ctx, entriesName(key))
 	if errcode.Of(err) == errcode.NotFound {
 		return nil, nil
@@ -68,7 +68,7 @@ func outputs(e *entry.Entry) (objects []remote.Object) {
 }
 
 // Adopt puts a candidate, whose entry is e, in the store with all its outputs.
-func (d *Depot) Adopt(ctx context.Context, c remote.Candidate, e *entry.Entry) error {
+func (d *Cache) Adopt(ctx context.Context, c remote.Candidate, e *entry.Entry) error {
 	batch := d.store.NewBatch()
 	defer batch.Discard()
 	_, err := d.fetch(ctx, batch, outputs(e), c.Chunks)
@@ -84,7 +84,7 @@ func (d *Depot) Adopt(ctx context.Context, c remote.Candidate, e *entry.Entry) e
 // Stage uploads those of an entry's stored outputs that the remote lacks. It
 // returns the candidate to give to List, or nil if the remote lists that already,
 // and reports whether it has uploaded anything.
-func (d *Depot) Stage(ctx context.Context, e *entry.Entry) (unlisted *remote.Candidate, sent bool, err error) {
+func (d *Cache) Stage(ctx context.Context, e *entry.Entry) (unlisted *remote.Candidate, sent bool, err error) {
 	data := e.Encode()
 	if len(data) > maxEntry {
 		return nil, false, nil
@@ -114,7 +114,7 @@ func (d *Depot) Stage(ctx context.Context, e *entry.Entry) (unlisted *remote.Can
 }
 
 // checkOutputs fails with errcode.NotFound if Adopt would miss a file of c, whose entry is e.
-func (d *Depot) checkOutputs(ctx context.Context, e *entry.Entry, c remote.Candidate) error {
+func (d *Cache) checkOutputs(ctx context.Context, e *entry.Entry, c remote.Candidate) error {
 	var paths []string
 	for _, o := range outputs(e) {
 		if _, spoilt := d.spoilt.Load(o.Digest); spoilt {
@@ -132,7 +132,7 @@ func (d *Depot) checkOutputs(ctx context.Context, e *entry.Entry, c remote.Candi
 // List adds staged candidates, the oldest first, to a key's entries in one write.
 // Of two machines that add to one key at once, one may lose its entries, which
 // costs a miss.
-func (d *Depot) List(ctx context.Context, key cas.Digest, staged []remote.Candidate) error {
+func (d *Cache) List(ctx context.Context, key cas.Digest, staged []remote.Candidate) error {
 	all, err := d.Entries(ctx, key)
 	if err != nil && errcode.Of(err) != errcode.Damaged {
 		return err
@@ -152,7 +152,7 @@ func (d *Depot) List(ctx context.Context, key cas.Digest, staged []remote.Candid
 			continue
 		}
 		longer := appendCandidate(payload, c)
-		if i > 0 && len(longer) > shelfSize || len(kept) == entry.MaxEntries {
+		if i > 0 && len(longer) > maxEntries || len(kept) == entry.MaxEntries {
 			continue
 		}
 		if payload, kept = longer, append(kept, e); i < len(staged) {
@@ -163,7 +163,7 @@ func (d *Depot) List(ctx context.Context, key cas.Digest, staged []remote.Candid
 }
 
 // Share stages and lists a single entry, and reports whether the remote lacked any of it.
-func (d *Depot) Share(ctx context.Context, e *entry.Entry) (bool, error) {
+func (d *Cache) Share(ctx context.Context, e *entry.Entry) (bool, error) {
 	c, sent, err := d.Stage(ctx, e)
 	if c == nil {
 		return sent, err

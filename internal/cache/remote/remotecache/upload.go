@@ -24,13 +24,13 @@ import (
 const TooLarge errcode.Code = "too_large"
 
 // Send uploads those of the objects that the remote lacks.
-func (d *Depot) Send(ctx context.Context, objects []remote.Object) (remote.Traffic, error) {
+func (d *Cache) Send(ctx context.Context, objects []remote.Object) (remote.Traffic, error) {
 	_, traffic, err := d.send(ctx, objects, transport.Downloads)
 	return traffic, err
 }
 
 // send also returns the chunks of the large objects.
-func (d *Depot) send(ctx context.Context, objects []remote.Object, parallel int) (map[cas.Digest][]remote.Chunk, remote.Traffic, error) {
+func (d *Cache) send(ctx context.Context, objects []remote.Object, parallel int) (map[cas.Digest][]remote.Chunk, remote.Traffic, error) {
 	var mu sync.Mutex
 	var traffic remote.Traffic
 	layouts := map[cas.Digest][]remote.Chunk{}
@@ -67,13 +67,13 @@ func (d *Depot) send(ctx context.Context, objects []remote.Object, parallel int)
 // ErrLost marks a failure that lies with the local store, not the remote.
 var ErrLost = errors.New("is missing or damaged; run `vrift fsck --repair`")
 
-func (d *Depot) lost(o remote.Object) error {
+func (d *Cache) lost(o remote.Object) error {
 	return errcode.New(errcode.Damaged, "the stored object %s %w", d.store.Path(o.Digest), ErrLost)
 }
 
 // find reports whether the remote has all of an object. A server that evicts by
 // age may have kept the record and dropped a chunk.
-func (d *Depot) find(ctx context.Context, o remote.Object) (chunks []remote.Chunk, present bool, err error) {
+func (d *Cache) find(ctx context.Context, o remote.Object) (chunks []remote.Chunk, present bool, err error) {
 	if _, spoilt := d.spoilt.Load(o.Digest); spoilt {
 		return nil, false, nil
 	}
@@ -99,7 +99,7 @@ func chunkPaths(chunks []remote.Chunk) (paths []string) {
 
 // checkPresent fails with errcode.NotFound if the remote lacks one of the files.
 // A server that evicts the least recently used files counts this as a use.
-func (d *Depot) checkPresent(ctx context.Context, paths []string) error {
+func (d *Cache) checkPresent(ctx context.Context, paths []string) error {
 	g, ctx := errgroup.WithContext(ctx)
 	g.SetLimit(window)
 	for _, path := range paths {
@@ -124,7 +124,7 @@ type lastWrite struct {
 
 // once calls write, unless that has just succeeded for this name. Outputs share
 // objects and objects share chunks, but R2 takes one write a second to a key.
-func (d *Depot) once(name string, write func() error) error {
+func (d *Cache) once(name string, write func() error) error {
 	value, _ := d.writes.LoadOrStore(name, &lastWrite{})
 	last := value.(*lastWrite)
 	last.Lock()
@@ -139,7 +139,7 @@ func (d *Depot) once(name string, write func() error) error {
 	return err
 }
 
-func (d *Depot) upload(ctx context.Context, o remote.Object) (chunks []remote.Chunk, err error) {
+func (d *Cache) upload(ctx context.Context, o remote.Object) (chunks []remote.Chunk, err error) {
 	payload := binary.AppendUvarint(nil, uint64(o.Size))
 	switch {
 	case o.Size > maxObject:
@@ -163,7 +163,7 @@ func (d *Depot) upload(ctx context.Context, o remote.Object) (chunks []remote.Ch
 	return chunks, err
 }
 
-func (d *Depot) uploadChunks(ctx context.Context, o remote.Object) ([]remote.Chunk, error) {
+func (d *Cache) uploadChunks(ctx context.Context, o remote.Object) ([]remote.Chunk, error) {
 	f, err := d.store.Open(o.Digest, o.Size)
 	if err != nil {
 		return nil, d.lost(o)

@@ -10,9 +10,9 @@ import (
 	"time"
 )
 
-// Front starts a proxy for the server at target. before sees each request first,
+// Proxy starts a proxy for the server at target. before sees each request first,
 // and returns false if it has dealt with it.
-func Front(target string, before func(http.ResponseWriter, *http.Request) bool) *httptest.Server {
+func Proxy(target string, before func(http.ResponseWriter, *http.Request) bool) *httptest.Server {
 	u, err := url.Parse(target)
 	if err != nil {
 		panic(err)
@@ -26,7 +26,7 @@ func Front(target string, before func(http.ResponseWriter, *http.Request) bool) 
 	}))
 }
 
-// Delay is a hook for Front that holds each request back.
+// Delay is a hook for Proxy that holds each request back.
 func Delay(d time.Duration) func(http.ResponseWriter, *http.Request) bool {
 	return func(_ http.ResponseWriter, r *http.Request) bool {
 		select {
@@ -38,7 +38,7 @@ func Delay(d time.Duration) func(http.ResponseWriter, *http.Request) bool {
 	}
 }
 
-// Hang is a hook for Front that never answers.
+// Hang is a hook for Proxy that never answers.
 func Hang(_ http.ResponseWriter, r *http.Request) bool {
 	_, _ = io.Copy(io.Discard, r.Body) // or the client's leaving would go unnoticed
 	<-r.Context().Done()

@@ -1,25 +1,25 @@
-// The writing end of a recording's trail; see struct vr_trail.
+// The writing end of a recording's access log; see struct vr_access_log.
 #include "shim.h"
 
 #include <sys/mman.h>
 #include <time.h>
 
-static struct vr_trail *mapped;
+static struct vr_access_log *mapped;
 
-__attribute__((noinline)) static struct vr_trail *map_trail(void) {
-    long fd = vr_ask(VR_ASK_TRAIL, 0, 0), base = fd;
+__attribute__((noinline)) static struct vr_access_log *map_log(void) {
+    long fd = vr_ask(VR_ASK_LOG, 0, 0), base = fd;
     if (fd >= 0) {
         base = vr_unmarked(SYS_mmap, 0, sizeof *mapped, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
         vr_sys(SYS_close, fd);
     }
     if (base < 0) {
-        vr_self.has_trail = false;
+        vr_self.has_log = false;
         return NULL;
     }
-    struct vr_trail *other = NULL;
-    if (__atomic_compare_exchange_n(&mapped, &other, (struct vr_trail *)base, false,
+    struct vr_access_log *other = NULL;
+    if (__atomic_compare_exchange_n(&mapped, &other, (struct vr_access_log *)base, false,
                                     __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)) {
-        return (struct vr_trail *)base;
+        return (struct vr_access_log *)base;
     }
     vr_sys(SYS_munmap, base, sizeof *mapped);
     return other;
@@ -52,14 +52,14 @@ static bool is_synthetic(const char *path) {
 }
 
 static bool begin(struct vr_sight *s, enum vr_look look, bool follow) {
-    if (vr_mode() != VR_MODE_RECORDED || !vr_self.has_trail) {
+    if (vr_mode() != VR_MODE_RECORDED || !vr_self.has_log) {
         return false;
     }
-    s->trail = __atomic_load_n(&mapped, __ATOMIC_ACQUIRE);
-    if (s->trail == NULL && (s->trail = map_trail()) == NULL) {
+    s->log = __atomic_load_n(&mapped, __ATOMIC_ACQUIRE);
+    if (s->log == NULL && (s->log = map_log()) == NULL) {
         return false;
     }
-    s->readings = __atomic_load_n(&s->trail->readings, __ATOMIC_SEQ_CST);
+    s->readings = __atomic_load_n(&s->log->readings, __ATOMIC_SEQ_CST);
     s->look = look;
     s->flags = 0;
     s->follow = follow;
@@ -93,16 +93,16 @@ static bool settled(const struct stat *st) {
                                     : now.tv_sec >= st->st_ctim.tv_sec + 2;
 }
 
-static struct vr_note *claim(struct vr_trail *trail, uint64_t *turn) {
-    uint64_t begun = __atomic_load_n(&trail->begun, __ATOMIC_RELAXED);
+static struct vr_note *claim(struct vr_access_log *log, uint64_t *turn) {
+    uint64_t begun = __atomic_load_n(&log->begun, __ATOMIC_RELAXED);
     do {
-        if (begun - __atomic_load_n(&trail->read, __ATOMIC_ACQUIRE) >= VR_TRAIL_NOTES) {
+        if (begun - __atomic_load_n(&log->read, __ATOMIC_ACQUIRE) >= VR_LOG_NOTES) {
             return NULL; // the trap that follows empties the ring
         }
-    } while (!__atomic_compare_exchange_n(&trail->begun, &begun, begun + 1, true, __ATOMIC_SEQ_CST,
+    } while (!__atomic_compare_exchange_n(&log->begun, &begun, begun + 1, true, __ATOMIC_SEQ_CST,
                                           __ATOMIC_RELAXED));
     *turn = begun + 1;
-    return &trail->notes[begun % VR_TRAIL_NOTES];
+    return &log->notes[begun % VR_LOG_NOTES];
 }
 
 bool vr_note_sight(const struct vr_sight *s, const struct stat *st) {
@@ -113,7 +113,7 @@ bool vr_note_sight(const struct vr_sight *s, const struct stat *st) {
     st = st != NULL ? st : &missing;
     if (s->size + canonical_size > sizeof note->text ||
         (s->look == VR_LOOK_OPEN && S_ISREG(st->st_mode) && !settled(st)) ||
-        (note = claim(s->trail, &turn)) == NULL) {
+        (note = claim(s->log, &turn)) == NULL) {
         return false;
     }
     note->dev = st->st_dev;
@@ -130,5 +130,5 @@ bool vr_note_sight(const struct vr_sight *s, const struct stat *st) {
     __atomic_store_n(&note->turn, turn, __ATOMIC_SEQ_CST);
     // A reading that began meanwhile may have missed the note, and gone on to let
     // another thread change the file.
-    return __atomic_load_n(&s->trail->readings, __ATOMIC_SEQ_CST) == s->readings;
+    return __atomic_load_n(&s->log->readings, __ATOMIC_SEQ_CST) == s->readings;
 }

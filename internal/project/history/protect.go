@@ -19,17 +19,17 @@ import (
 
 // `git clean -xdf` deletes a source root's .vrift, but spares a directory in it
 // that looks like a repository. So in a Git work tree, a catalog that has commits
-// moves to such a shelter. The rest of .vrift is cleaned, as the user asked.
+// moves to such a protected directory. The rest of .vrift is cleaned, as the user asked.
 //
-//	.vrift/catalog.db              the catalog, or a link to it in the shelter
+//	.vrift/catalog.db              the catalog, or a link to it in the protected directory
 //	.vrift/catalog.db.d/.git/      an empty repository
 //	.vrift/catalog.db.d/catalog.db
 //	.vrift/catalog.db.d/base.json  a hard link to the source root's base
 const (
-	catalogName = "catalog.db"
-	shelterName = catalogName + ".d"
-	// shelteredName is also the link's target.
-	shelteredName = shelterName + "/" + catalogName
+	catalogName  = "catalog.db"
+	protectedDir = catalogName + ".d"
+	// protectedCatalog is also the link's target.
+	protectedCatalog = protectedDir + "/" + catalogName
 )
 
 func statePath(root, name string) string { return filepath.Join(root, registry.StateName, name) }
@@ -41,19 +41,19 @@ func exists(path string) bool {
 
 // catalogPath returns where a source root's catalog is, or is to be made.
 func catalogPath(root string) string {
-	usual, sheltered := statePath(root, catalogName), statePath(root, shelteredName)
-	if target, _ := os.Readlink(usual); target == shelteredName || exists(sheltered) {
-		return sheltered
+	usual, protected := statePath(root, catalogName), statePath(root, protectedCatalog)
+	if target, _ := os.Readlink(usual); target == protectedCatalog || exists(protected) {
+		return protected
 	}
 	return usual
 }
 
-// wasCleaned reports whether only the shelter is left of what history keeps.
+// wasCleaned reports whether only the protected directory is left of what history keeps.
 func wasCleaned(root string) bool {
-	return !exists(statePath(root, catalogName)) && exists(statePath(root, shelteredName))
+	return !exists(statePath(root, catalogName)) && exists(statePath(root, protectedCatalog))
 }
 
-func spareBasePath(root string) string { return filepath.Join(statePath(root, shelterName), baseName) }
+func spareBasePath(root string) string { return filepath.Join(statePath(root, protectedDir), baseName) }
 
 // lockPlace guards the catalog's place. It takes the marker's lock, since that
 // of .vrift is held for as long as a promotion lasts.
@@ -77,12 +77,12 @@ func openCatalog(root string, mayCreate func() error) (*catalog.DB, error) {
 	return catalog.Open(path)
 }
 
-// needsShelter is false for another user, whose files would lock the owner out.
-func (p *Project) needsShelter() bool {
+// needsProtection is false for another user, whose files would lock the owner out.
+func (p *Project) needsProtection() bool {
 	root := p.source.Path
-	if sheltered := statePath(root, shelteredName); checkOwner(p.source) != nil || len(sheltered) > catalog.MaxPathBytes {
+	if protected := statePath(root, protectedCatalog); checkOwner(p.source) != nil || len(protected) > catalog.MaxPathBytes {
 		return false
-	} else if exists(sheltered) {
+	} else if exists(protected) {
 		return true
 	}
 	if _, inGit := gitrepo.Top(root); !inGit {
@@ -97,16 +97,16 @@ func (p *Project) needsShelter() bool {
 	return false
 }
 
-// shelter moves a closed catalog to the shelter, unless another process has it
+// protect moves a closed catalog to the protected directory, unless another process has it
 // open, and puts back what a cleaning has removed. It can be cut short anywhere.
-func shelter(root string) error {
+func protect(root string) error {
 	lock, err := lockPlace(root, unix.LOCK_EX)
 	if err != nil {
 		return err
 	}
 	defer filelock.Close(lock)
-	usual, sheltered := statePath(root, catalogName), statePath(root, shelteredName)
-	move := !exists(sheltered)
+	usual, protected := statePath(root, catalogName), statePath(root, protectedCatalog)
+	move := !exists(protected)
 	if info, err := os.Lstat(usual); move && (err != nil || !info.Mode().IsRegular() || exists(usual+"-wal")) {
 		return nil
 	}
@@ -117,15 +117,15 @@ func shelter(root string) error {
 		return err
 	}
 	if move {
-		err = cmp.Or(tree.RenameNew(usual, sheltered), atomicfile.Sync(filepath.Dir(sheltered)), atomicfile.Sync(filepath.Dir(usual)))
+		err = cmp.Or(tree.RenameNew(usual, protected), atomicfile.Sync(filepath.Dir(protected)), atomicfile.Sync(filepath.Dir(usual)))
 	}
 	if err != nil || exists(usual) {
 		return err
 	}
-	return os.Symlink(shelteredName, usual)
+	return os.Symlink(protectedCatalog, usual)
 }
 
-// disguise makes the shelter pass for a repository.
+// disguise makes the protected directory pass for a repository.
 func disguise(root string) error {
 	// `git add .` would fail on it wherever .vrift is not ignored, as after a new `git init`.
 	if ignore := statePath(root, ".gitignore"); !exists(ignore) {
@@ -133,10 +133,10 @@ func disguise(root string) error {
 			return err
 		}
 	}
-	return gitrepo.InitEmpty(statePath(root, shelterName))
+	return gitrepo.InitEmpty(statePath(root, protectedDir))
 }
 
-// linkBase brings the shelter's copy of the base up to date, or restores from it.
+// linkBase brings the protected directory's copy of the base up to date, or restores from it.
 func linkBase(root string) error {
 	base, spare := basePath(root), spareBasePath(root)
 	current, err := os.Stat(base)

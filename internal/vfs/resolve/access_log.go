@@ -38,45 +38,45 @@ type Note struct {
 	Size, Mtime, Ctime int64
 }
 
-// Trail is the reading end of a struct vr_trail. It is for one reader at a time.
-type Trail struct {
+// AccessLog is the reading end of a struct vr_access_log. It is for one reader at a time.
+type AccessLog struct {
 	FD     int
 	memory []byte
-	shared *C.struct_vr_trail
+	shared *C.struct_vr_access_log
 	next   uint64 // the first note that has not been read
 }
 
-// NewTrail returns an empty trail.
-func NewTrail() (*Trail, error) {
-	fd, err := unix.MemfdCreate("vrift-trail", unix.MFD_CLOEXEC)
+// NewAccessLog returns an empty access log.
+func NewAccessLog() (*AccessLog, error) {
+	fd, err := unix.MemfdCreate("vrift-access-log", unix.MFD_CLOEXEC)
 	if err != nil {
 		return nil, os.NewSyscallError("memfd_create", err)
 	}
-	t := &Trail{FD: fd}
-	if err = unix.Ftruncate(fd, C.sizeof_struct_vr_trail); err == nil {
-		t.memory, err = unix.Mmap(fd, 0, C.sizeof_struct_vr_trail, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	t := &AccessLog{FD: fd}
+	if err = unix.Ftruncate(fd, C.sizeof_struct_vr_access_log); err == nil {
+		t.memory, err = unix.Mmap(fd, 0, C.sizeof_struct_vr_access_log, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
 	}
 	if err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
-	t.shared = (*C.struct_vr_trail)(unsafe.Pointer(&t.memory[0]))
+	t.shared = (*C.struct_vr_access_log)(unsafe.Pointer(&t.memory[0]))
 	return t, nil
 }
 
 // Close releases the reader's end. Writers go on until the ring is full.
-func (t *Trail) Close() error { return errors.Join(unix.Munmap(t.memory), unix.Close(t.FD)) }
+func (t *AccessLog) Close() error { return errors.Join(unix.Munmap(t.memory), unix.Close(t.FD)) }
 
 func word(w *C.uint64_t) *atomic.Uint64 { return (*atomic.Uint64)(unsafe.Pointer(w)) }
 
 // Read visits the notes that are new. It does not wait for one that is being
 // written, since its writer may be dead, or trapped in a signal handler. That
 // writer finds that a reading has begun, and makes its call again as a trap.
-func (t *Trail) Read(visit func(Note)) {
+func (t *AccessLog) Read(visit func(Note)) {
 	const visited = 1 << 63
 	word(&t.shared.readings).Add(1)
-	end := min(word(&t.shared.begun).Load(), t.next+C.VR_TRAIL_NOTES)
+	end := min(word(&t.shared.begun).Load(), t.next+C.VR_LOG_NOTES)
 	for i := t.next; i < end; i++ {
-		c := &t.shared.notes[i%C.VR_TRAIL_NOTES]
+		c := &t.shared.notes[i%C.VR_LOG_NOTES]
 		if word(&c.turn).CompareAndSwap(i+1, i+1|visited) {
 			visit(noteOf(c))
 		}

@@ -1,0 +1,6 @@
+package manifest
+
+// Scaffold is BindingParent.
+//
+// Deprecated: Use BindingParent.
+const Scaffold = BindingParent
