@@ -45,7 +45,8 @@ static bool make_absolute(struct vr_sight *s, int dirfd, const char *path) {
     return s->size < sizeof s->path && memcpy(at, path, size) != NULL;
 }
 
-// What the kernel makes up may mean something else by the time its note is read.
+// Whether a path is in a file system that the kernel makes up, such as /proc. Such a path may mean
+// something else by the time the supervisor reads its note.
 static bool is_synthetic(const char *path) {
     return strncmp(path, "/proc/", 6) == 0 || strncmp(path, "/dev/", 5) == 0 ||
            strncmp(path, "/sys/", 5) == 0;
@@ -84,8 +85,9 @@ static int64_t nanoseconds(struct timespec t) {
     return (int64_t)((uint64_t)t.tv_sec * 1000000000 + (uint64_t)t.tv_nsec);
 }
 
-// Whether any write from now on will change a file's ctime. The supervisor waits
-// for that. A time in whole seconds may come from FAT, which counts in twos.
+// Whether a file is old enough that any write from now on will change its ctime. A younger file is
+// left to the supervisor, which waits until that holds. A time in whole seconds may come from FAT,
+// which counts in twos.
 static bool settled(const struct stat *st) {
     struct timespec now;
     clock_gettime(CLOCK_REALTIME_COARSE, &now);
@@ -128,7 +130,7 @@ bool vr_note_sight(const struct vr_sight *s, const struct stat *st) {
     note->follow = s->follow;
     memcpy(mempcpy(note->text, s->path, s->size), s->canonical, canonical_size);
     __atomic_store_n(&note->turn, turn, __ATOMIC_SEQ_CST);
-    // A reading that began meanwhile may have missed the note, and gone on to let
-    // another thread change the file.
+    // If the supervisor began to read the log meanwhile, it may have missed this note, and gone on
+    // to let another thread change the file.
     return __atomic_load_n(&s->log->readings, __ATOMIC_SEQ_CST) == s->readings;
 }

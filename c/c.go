@@ -2,7 +2,7 @@
 // the C files, and is of no use to other programs.
 //
 // calls.def lists every interposed function. The shim answers what it can from
-// the hot cache and marks its own system calls, which the safety net then lets
+// the hot cache and marks its own system calls, which the seccomp filter then lets
 // pass. Anything else it makes unmarked, and the supervisor serves that.
 //
 // The interposers run during allocator start-up, in signal handlers and after

@@ -2,7 +2,8 @@
 // on virtual ones.
 #include "shim.h"
 
-// Points the argument `at` of a call at a plain path. It has, if it returns VR_TO_KERNEL.
+// Rewrites the path argument `at` of a call so that the kernel can follow it. Returns VR_TO_KERNEL
+// if that has worked, and otherwise who must serve the call.
 static enum vr_route make_plain(struct vr_target *t, struct vr_call *call, int at, int dirfd,
                                 enum vr_follow follow) {
     if (!vr_is_path((const char *)call->args[at])) {
@@ -26,7 +27,8 @@ long vr_on_path(struct vr_call *call, int at, bool relative, enum vr_follow foll
         return vr_net(call);
     }
     enum vr_route route = make_plain(&t, &plain, at, dirfd, follow);
-    // Build tools make sure of each of their directories on every run.
+    // Build tools call mkdir for each of their directories on every run, so EEXIST is worth
+    // answering without a trap.
     if (route == VR_TO_TREE && call->number == SYS_mkdirat && t.place.kind == VR_VIRTUAL &&
         t.place.inode != 0) {
         return -EEXIST;
@@ -64,9 +66,9 @@ VR_EXPORT(int, fchmodat, (int dirfd, const char *path, mode_t mode, int flags)) 
     if (flags != AT_SYMLINK_NOFOLLOW) {
         return VR_NEXT(fchmodat)(dirfd, path, mode, flags); // which flags it takes is up to libc
     }
-    // libc goes through an O_PATH descriptor here, which the net can only give
-    // by tracing. A virtual path is better served by the newer system call,
-    // which the supervisor performs even if the kernel lacks it.
+    // libc goes through an O_PATH descriptor here, which the supervisor can only give through
+    // ptrace. A virtual path is better served by the newer system call, which the supervisor
+    // performs even if the kernel lacks it.
     enum { SYS_FCHMODAT2 = 452 };
     long result = vr_net(VR_MAKE_CALL(SYS_FCHMODAT2, dirfd, path, mode, flags));
     return result == -ENOSYS ? VR_NEXT(fchmodat)(dirfd, path, mode, flags) : (int)vr_result(result);

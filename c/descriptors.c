@@ -37,7 +37,8 @@ static void identify_object(const struct vr_hot *hot, int fd, const struct stat 
     }
 }
 
-// A negative fd stands for a directory that may be in the shadow.
+// Finds out what the descriptor fd, whose status is st, stands for. A negative fd means a directory
+// that may be in the shadow.
 void vr_identify(int fd, const struct stat *st, struct vr_descriptor *d) {
     d->inode = 0;
     d->kind = VR_FD_PLAIN;
@@ -57,7 +58,8 @@ void vr_identify(int fd, const struct stat *st, struct vr_descriptor *d) {
     } else {
         sound = vr_find_by_stat(&vr_self.view, hot, st, &d->inode, &d->node);
     }
-    // Only its name tells whether an O_PATH descriptor came by a deliverable's plain one.
+    // A shadow file may have a plain hard link too. For an O_PATH descriptor, only the name in
+    // /proc tells which of the two was opened.
     bool ambiguous = d->kind == VR_FD_SHADOW && d->inode != 0 && S_ISREG(st->st_mode) &&
                      st->st_nlink > d->node.links && vr_sys(SYS_fcntl, fd, F_GETSIG) < 0;
     if (!sound || ambiguous || !vr_hot_unchanged(hot, sequence)) {
@@ -92,9 +94,9 @@ void vr_tag_all(void) {
     }
 }
 
-// A new program starts with an empty table. A child of vfork shares this one,
-// and may clear entries that its parent still needs. It must not be the one
-// that says hello, either.
+// Prepares for a child process, whose program will start with an empty table of descriptors. A
+// child of vfork shares this table, and may clear entries that its parent still needs. Nor may that
+// child be the first to greet the supervisor.
 void vr_before_spawn(void) {
     vr_mode();
     vr_tag_all();
@@ -136,8 +138,8 @@ void vr_note_open(long fd, const struct vr_opened *object, bool is_written) {
     }
 }
 
-// The supervisor passes a close on after a quarter of a second, so one report
-// stands for all that follow it closely.
+// Tells the supervisor that a written file was closed. The supervisor waits a quarter of a second
+// before it tells the daemon, so one report stands for all that follow it closely.
 static void report_close(void) {
     static long last;
     struct timespec now;
@@ -212,7 +214,8 @@ long vr_fcntl(int fd, int command, long argument) {
     return result;
 }
 
-// The kernel can act on a plain file, and on a real file in the shadow.
+// Performs a call that changes the file behind a descriptor. The kernel may do that to a plain file
+// or one in the shadow, but never to a CAS object.
 long vr_on_fd(const struct vr_call *call) {
     int fd = (int)call->args[0];
     struct stat st;

@@ -24,7 +24,8 @@ long vr_chdir(const char *path) {
         result = vr_sys(SYS_chdir, path);
     }
     if (result == -ENOENT) {
-        // The net can hand over a readable descriptor, but needs ptrace for chdir.
+        // The supervisor can hand over a readable descriptor, but needs ptrace for chdir. So open
+        // the directory, and change to the descriptor.
         long fd = vr_open(AT_FDCWD, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC, 0);
         if (fd >= 0) {
             result = vr_fchdir((int)fd);
@@ -37,13 +38,14 @@ long vr_chdir(const char *path) {
     return result;
 }
 
-// Who lists a directory.
+// Where a directory's entries come from: the kernel, the hot cache or the supervisor.
 struct source {
     enum { BY_KERNEL, BY_NET, BY_HOT_CACHE } by;
     uint64_t number; // of the virtual inode
 };
 
-// The supervisor lists the plain directories that have bindings in them.
+// Whether the kernel's listing of a plain directory is complete. If the directory has bindings in
+// it, the supervisor must list it.
 __attribute__((noinline)) static bool is_purely_plain(int fd) {
     struct vr_target t;
     struct vr_inode workspace;
@@ -74,8 +76,8 @@ long vr_getdents_of(int fd, void *out, size_t size) {
     return plain ? vr_kernel(call) : vr_net(call);
 }
 
-// The shim's own DIR. libc's would make its calls where the shim cannot mark
-// them. That one starts with its descriptor, which is never negative.
+// The shim's own DIR, since libc's makes its calls where the shim cannot mark them. A negative
+// first word tells the two apart: libc's DIR starts with its descriptor.
 enum { STREAM_MAGIC = -0x76726466, STREAM_BUFFER = 32 << 10 };
 
 struct stream {
@@ -177,7 +179,7 @@ static long refill(struct stream *s) {
     return vr_net(call);
 }
 
-// Sets *entry to NULL at the end.
+// Sets *entry to the stream's next entry, or to NULL at the end.
 static long next_entry(struct stream *s, struct dirent64 **entry) {
     *entry = NULL;
     if (s->at == s->end) {

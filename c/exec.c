@@ -27,7 +27,7 @@ static char **prefixed(char **out, const char *first, const char *second, char *
 }
 
 long vr_execve(const char *path, char *const *args, char *const *env) {
-    // After fork there is nothing to learn from a hello that the exec would not undo.
+    // Between fork and exec, greeting the supervisor would be wasted: the exec undoes it.
     if (vr_self.mode == VR_MODE_OFF || vr_self.trampoline[0] == '\0') {
         return vr_net(VR_MAKE_CALL(SYS_execve, path, args, env));
     }
@@ -91,7 +91,7 @@ long vr_execvpe(const char *name, char *const *args, char *const *env) {
     struct search s;
     long failure = -ENOENT;
     for (begin_search(&s, name); next_candidate(&s);) {
-        // Every exec is trapped, and a look need not be.
+        // Every exec costs a trap, so a missing candidate is ruled out by access, which does not.
         long result = vr_access(AT_FDCWD, s.path, F_OK, 0) == -ENOENT
                           ? -ENOENT
                           : exec_or_interpret(s.path, args, env);
@@ -143,8 +143,9 @@ EXEC_LIST(execlp, vr_execvpe, false)
     (pid_t * pid, const char *path, const posix_spawn_file_actions_t *actions, \
      const posix_spawnattr_t *attributes, char *const *args, char *const *env)
 
-// libc's child executes by a call of its own. The net would catch that, but
-// needs ptrace to reroute it, so the parent asks first.
+// libc's child calls execve where the shim cannot interpose it. The supervisor would trap that
+// call, but needs ptrace to send it to the trampoline. So the parent asks beforehand whether the
+// program needs the trampoline.
 VR_EXPORT(int, posix_spawn, SPAWN_PARAMETERS) {
     vr_before_spawn();
     if (vr_mode() == VR_MODE_OFF || vr_ask(VR_ASK_ROUTE, (long)path, 0) != 1) {

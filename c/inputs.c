@@ -73,7 +73,8 @@ bool vr_tell_of_plugin(const void *caller, const char *function, long first, lon
     return true;
 }
 
-// Whether this question from this place is news. A collision only repeats a report.
+// Whether this caller has not yet been reported as asking about this name. A hash collision only
+// repeats a report.
 static bool is_news(const char *name, const void *caller) {
     static uint64_t asked[64];
     uint64_t question = vr_mix(vr_text_hash(0, name, strlen(name)), (uintptr_t)caller) | 1;

@@ -10,7 +10,8 @@ void vr_forget_cwd(void) {
     __atomic_store_n(&cwd, __atomic_add_fetch(&cwd_changes, 2, __ATOMIC_RELAXED), __ATOMIC_RELEASE);
 }
 
-// Returns CWD_PLAIN, a virtual inode number, or 0 if only the supervisor can tell.
+// Finds the directory that a relative path starts at. Returns CWD_PLAIN, a virtual inode number, or
+// 0 if only the supervisor can tell.
 __attribute__((noinline)) static uint64_t inspect_start(int dirfd) {
     struct stat st;
     struct vr_descriptor d;
@@ -60,7 +61,7 @@ bool vr_kernel_first(int dirfd, const char *path) {
         return false;
     }
     if (path[0] != '/') {
-        // Telling a virtual descriptor's directory is left to vr_locate.
+        // For a descriptor in the shadow, vr_locate must find out which directory it is.
         return dirfd == AT_FDCWD ? start_of(dirfd) == CWD_PLAIN : !vr_may_be_shadow(dirfd);
     }
     if (starts(path, "/proc/")) {
@@ -90,7 +91,8 @@ static bool plain_start(int dirfd, char *out) {
     return out[0] == '/';
 }
 
-// The walk takes ".." off a plain path without asking what kind of file that is.
+// Whether a relative path applies ".." to a descriptor that is no directory. The resolver would not
+// notice, as it drops the last name of a plain path unchecked.
 static bool climbs_from_file(int dirfd, const char *path) {
     struct stat st;
     return dirfd != AT_FDCWD && strstr(path, "..") != NULL &&
@@ -105,10 +107,9 @@ static bool stays_plain(const struct vr_target *t, const char *path, enum vr_fol
            workspace.first_child == 0 && !(workspace.flags & VR_UNLOADED);
 }
 
-// Programs ask about many names in one directory, so the shim remembers which
-// virtual directory the front of a path led to. The key covers the hot cache's
-// sequence: any change to the tree forgets them all. An entry that two threads
-// write at once matches no key.
+// Programs ask about many names in one directory, so the shim remembers which virtual directory a
+// path's leading names led to. The key covers the hot cache's sequence: any change to the tree
+// forgets them all. An entry that two threads write at once matches no key.
 enum { PREFIX_BITS = 9 };
 static struct prefix {
     uint64_t check; // the key XOR the directory
@@ -175,7 +176,8 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
     const char *slash = memrchr(path, '/', length), *name = slash != NULL ? slash + 1 : path;
     t->start = vr_is_inode_number(start) ? (uint32_t)start : 0;
     if (starts(name, VR_HOT_NAME)) {
-        return VR_TO_NET; // which keeps a run from cutting short the file that it has mapped
+        // The supervisor keeps a run from truncating the hot cache that it has mapped.
+        return VR_TO_NET;
     }
     if (t->start != 0 || starts(path, "/" VR_VIRTUAL_NAME "/")) {
         key = prefix_key(t, start, path, name);
@@ -199,7 +201,8 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
     if (!vr_hot_unchanged(t->hot, t->sequence) || p->kind > VR_FAILED) {
         return VR_TO_NET;
     }
-    // The way must have been virtual throughout, or it could change unseen.
+    // Remember only a walk through virtual directories alone: a plain one may change without the
+    // hot cache's sequence moving.
     if (key != 0 && p->kind == VR_VIRTUAL && p->last == VR_LAST_NAME && p->name == name &&
         !p->wandered) {
         remember(key, p->dir);
@@ -211,7 +214,7 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
         return VR_TO_TREE;
     }
     if (p->last != VR_LAST_NAME && follow == VR_NEVER) {
-        return VR_TO_NET; // which fails in the kernel's words
+        return VR_TO_NET; // the supervisor gives the error that the kernel would
     }
     if (p->slash || p->last != VR_LAST_NAME) {
         const char *end = p->last == VR_LAST_DOT ? "/." : "/"; // the resolver leaves room
@@ -229,7 +232,7 @@ const char *vr_shadow_path(struct vr_target *t, int dirfd, const char *path, int
     return vr_path_in_shadow(&vr_self.view, t->hot, t->place.inode, t->plain, sizeof t->plain);
 }
 
-// The path may lie anywhere in the buffer.
+// Puts a prefix before a path, which may already lie anywhere in the buffer.
 static char *with_prefix(const char *prefix, const char *path, char *out, size_t size) {
     size_t front = strlen(prefix), back = strlen(path);
     if (front + back >= size) {

@@ -3,8 +3,8 @@
 
 #include <sys/sysmacros.h>
 
-// A call whose first arguments are a directory and a path, and the function
-// that answers it for a virtual inode. That returns -EAGAIN if it cannot.
+// A function that answers a call for a virtual inode. The call's first arguments are a directory
+// and a path. It returns -EAGAIN if only the supervisor can answer.
 typedef long answer_fn(struct vr_target *t, const struct vr_call *call);
 
 __attribute__((noinline)) static long look_slowly(struct vr_call *call, enum vr_follow follow,
@@ -32,7 +32,7 @@ __attribute__((noinline)) static long look_slowly(struct vr_call *call, enum vr_
     return result;
 }
 
-// Returns -EAGAIN if it takes the net.
+// Answers a call without a trap. Returns -EAGAIN if only the supervisor can answer.
 static inline long look_alone(struct vr_call *call, enum vr_follow follow, answer_fn *answer) {
     if (!vr_kernel_first((int)call->args[0], (const char *)call->args[1])) {
         return look_slowly(call, follow, answer, false);
@@ -45,7 +45,7 @@ static struct timespec from_statx(struct statx_timestamp t) {
     return (struct timespec){t.tv_sec, t.tv_nsec};
 }
 
-// Notes the answer to a stat call that has succeeded.
+// Notes in the access log the answer to a stat call that has succeeded.
 static bool note_status(const struct vr_sight *s, const struct vr_call *call) {
     if (call->number != SYS_statx) {
         return vr_note_sight(s, (const struct stat *)call->args[2]);
@@ -101,7 +101,8 @@ static long stat_target(struct vr_target *t, const struct vr_call *call, struct 
     return 0;
 }
 
-// Corrects the kernel's stat of a descriptor. It fails if the net must be asked.
+// Turns the kernel's stat of a descriptor into that of the virtual file behind it, if any. Returns
+// false if only the supervisor can tell.
 static bool correct(int fd, struct stat *st, bool *is_virtual) {
     struct vr_descriptor d;
     vr_identify(fd, st, &d);
@@ -171,7 +172,7 @@ long vr_statx_at(int dirfd, const char *path, int flags, unsigned mask, struct s
     struct vr_call *call = VR_MAKE_CALL(SYS_statx, dirfd, path, flags, mask, out);
     if (flags & ~STAT_FLAGS || (flags & AT_STATX_SYNC_TYPE) == AT_STATX_SYNC_TYPE ||
         mask & STATX__RESERVED) {
-        return vr_kernel(call); // which refuses it
+        return vr_kernel(call); // the kernel gives the right error
     }
     if (!names_descriptor(path, flags)) {
         return look(call, VR_LOOK_STAT, vr_follow(flags), answer_statx);

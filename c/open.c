@@ -70,8 +70,8 @@ static long open_shadow(struct vr_target *t, const struct vr_call *call, int fla
         return waits && fd != -ENOENT ? fd : -EAGAIN;
     }
     vr_sys(SYS_fcntl, fd, F_SETSIG, VR_VIRTUAL_SIGNAL);
-    // It may have left the shadow meanwhile. If not, it must not be closed: that
-    // would release the process's locks on the file.
+    // The file may have left the shadow while it was being opened. If it has not, the descriptor
+    // must stay open: closing it would release the process's locks on the file.
     struct stat st;
     if (!waits && !vr_hot_unchanged(t->hot, t->sequence) &&
         (vr_fstat((int)fd, &st) < 0 ||
@@ -83,8 +83,8 @@ static long open_shadow(struct vr_target *t, const struct vr_call *call, int fla
     return fd;
 }
 
-// An O_PATH descriptor does not keep its file from being promoted, so the
-// supervisor is asked to.
+// Opens a virtual file with O_PATH. Such a descriptor does not keep its file from being promoted,
+// so the supervisor is asked to hold the file in the shadow.
 static long open_pinned(struct vr_target *t, const struct vr_call *call, int flags) {
     uint64_t number = vr_inode_number(t->place.inode, &t->place.node);
     struct stat st;
@@ -99,7 +99,8 @@ static long open_pinned(struct vr_target *t, const struct vr_call *call, int fla
 
 enum { NOT_IN_SHADOW = -ENOTRECOVERABLE };
 
-// Returns -EAGAIN for whatever is left to the supervisor, most refusals included.
+// Opens a virtual file without a trap. Returns -EAGAIN if the supervisor must do it, as for any
+// write and for most errors.
 static long open_virtual(struct vr_target *t, const struct vr_call *call, int flags) {
     const struct vr_inode *node = &t->place.node;
     if (t->place.inode != 0 && S_ISFIFO(node->mode) && !(flags & (O_EXCL | O_DIRECTORY))) {
@@ -133,7 +134,7 @@ static long open_virtual(struct vr_target *t, const struct vr_call *call, int fl
     return node->flags & VR_SHADOWED ? open_shadow(t, call, flags) : NOT_IN_SHADOW;
 }
 
-// These mean that the net must be asked, about a file that may or may not be virtual.
+// Results that leave an open to the supervisor: of any file, and of one known to be virtual.
 enum { FOR_NET = -4001, VIRTUAL_FOR_NET = -4002 };
 
 __attribute__((noinline)) static long open_slowly(struct vr_call *call, bool kernel_tried) {
@@ -180,8 +181,8 @@ static bool same_time(struct timespec a, struct timespec b) {
     return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
 }
 
-// The note comes first, since an open cannot be taken back: closing a descriptor
-// releases the process's locks on its file.
+// Opens a file for a recorded command. The access log gets its note first, since an open cannot be
+// taken back: closing a descriptor releases the process's locks on its file.
 __attribute__((noinline)) static long open_recorded(struct vr_call *call) {
     const char *path = (const char *)call->args[1];
     int flags = (int)call->args[2];
@@ -197,7 +198,8 @@ __attribute__((noinline)) static long open_recorded(struct vr_call *call) {
     if (result < 0) {
         return result == -ENOENT && vr_note_sight(&s, NULL) ? -ENOENT : FOR_NET;
     }
-    // The net would open an empty virtual file in any case, and knows a real one's twin.
+    // Trap for an empty file: a virtual one needs the supervisor in any case, and only the
+    // supervisor knows whether a real one has a stored twin.
     if (!(S_ISDIR(noted.st_mode) || (S_ISREG(noted.st_mode) && noted.st_size > 0)) ||
         (!vr_is_inode_number(noted.st_ino) && vr_may_have_twin(s.path)) ||
         !vr_note_sight(&s, &noted)) {

@@ -22,7 +22,7 @@ static long name_virtual(struct vr_target *t, char *out) {
     return 0;
 }
 
-// Returns -EAGAIN if it takes the supervisor.
+// Resolves a path without a trap. Returns -EAGAIN if only the supervisor can.
 __attribute__((noinline)) static long resolve_alone(const char *path, char *out) {
     if (path == out) {
         return -EAGAIN; // glibc allows that
@@ -81,7 +81,8 @@ VR_EXPORT(char *, realpath, (const char *path, char *out)) {
         errno = ENOENT;
         return NULL;
     }
-    // libc has its own errors, and leaves the part that exists in the caller's buffer.
+    // Leave a failure to libc, which has errors of its own, and puts the part of the path that
+    // exists in the caller's buffer.
     do {
         answer = VR_NEXT(realpath)(path, out);
     } while (answer == NULL && errno == EINTR);

@@ -62,9 +62,8 @@ const struct vr_hot *vr_hot(void); // NULL if it cannot be mapped
 long vr_own_pid(void);             // in a child of vfork, its parent's
 bool vr_in_vfork(void);
 
-// The shim calls the kernel itself, so a library that follows it in LD_PRELOAD
-// would see nothing. With one there, the shim passes every call on, and the
-// safety net serves the process.
+// The shim calls the kernel itself, so a library that follows it in LD_PRELOAD would see nothing.
+// With one there, the shim passes every call on, and the supervisor serves the process.
 enum vr_rank { VR_RANK_UNKNOWN, VR_RANK_LAST, VR_RANK_FOLLOWED };
 extern enum vr_rank vr_rank;
 enum vr_rank vr_find_rank(void);
@@ -100,18 +99,19 @@ static inline long vr_kernel(const struct vr_call *c) {
 static inline long vr_net_once(const struct vr_call *c) {
     return vr_unmarked(c->number, c->args[0], c->args[1], c->args[2], c->args[3], c->args[4], 0);
 }
-// Leaves a call to the safety net. It is for calls that no signal interrupts
-// without vrift, but one may while the call waits for the supervisor's turn.
+// Makes a call unmarked, so that the supervisor serves it, and repeats it after EINTR. It is for
+// calls that no signal interrupts without vrift; here one may, while the call waits for the
+// supervisor.
 long vr_net(const struct vr_call *call);
 
 // memory.c
-// Whatever fails these tests is left to the net. Sizes are at most a page.
+// A call whose pointers fail these tests is left to the supervisor. Sizes are at most a page.
 bool vr_is_path(const char *path);
 bool vr_readable(const void *start, size_t size);
-bool vr_writable(void *start, size_t size); // which may overwrite it
+bool vr_writable(void *start, size_t size); // the test may overwrite the memory
 
 // locate.c
-// Longer paths are left to the net, so that the shim fits on small stacks.
+// Longer paths are left to the supervisor, so that the shim fits on small stacks.
 enum { VR_BUFFER = 1024 };
 
 enum vr_route {
@@ -171,7 +171,8 @@ long vr_on_fd(const struct vr_call *call);
 #define vr_by_fd(...) vr_on_fd(VR_MAKE_CALL(__VA_ARGS__))
 
 // access_log.c
-// A look of a recorded process that may become a note on its access log.
+// A look-up that a recorded process makes by itself, on its way to becoming a note in the access
+// log.
 struct vr_sight {
     struct vr_access_log *log;
     uint64_t readings;
@@ -188,8 +189,8 @@ struct vr_sight {
 // vr_note_sight before it uses the result.
 bool vr_begin_sight(struct vr_sight *s, enum vr_look look, int dirfd, const char *path,
                     bool follow);
-// Notes the status that was found, or NULL if there is no such file. If that
-// fails, the result must be dropped and the call left to the net.
+// Notes the status that was found, or NULL if there is no such file. If that fails, the result must
+// be dropped and the call left to the supervisor.
 bool vr_note_sight(const struct vr_sight *s, const struct stat *st);
 bool vr_note_variable(const char *name);
 
@@ -204,7 +205,7 @@ long vr_open(int dirfd, const char *path, int flags, mode_t mode);
 bool vr_may_wait(int dirfd, const char *path);
 
 // look.c
-// Returns -EAGAIN if it takes the net.
+// fstatat without a trap. Returns -EAGAIN if only the supervisor can answer.
 long vr_stat_alone(int dirfd, const char *path, struct stat *st, int flags);
 long vr_fstat(int fd, struct stat *st);
 long vr_fstatat(int dirfd, const char *path, struct stat *st, int flags);
@@ -236,7 +237,8 @@ long vr_execvpe(const char *name, char *const *args, char *const *env);
 
 // inputs.c
 const char *vr_variable(const char *name);
-// Reports a call with its first two arguments if a plug-in made it, and says whether.
+// If a plug-in made this call, reports it to the supervisor with its first two arguments, and
+// returns true.
 bool vr_tell_of_plugin(const void *caller, const char *function, long first, long second);
 void vr_tell_of_clock(const void *caller, long clock);
 

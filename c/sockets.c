@@ -1,5 +1,5 @@
-// The net traps sockets for Unix addresses and for recordings. All other uses
-// go straight to the kernel.
+// The supervisor needs to see socket calls only for Unix addresses and in recorded commands. The
+// shim sends all others straight to the kernel.
 #include "shim.h"
 
 #include <sys/socket.h>

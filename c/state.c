@@ -1,4 +1,5 @@
-// The shim's ties to the run: the supervisor's hello, and the hot cache.
+// The shim's ties to the run: the hot cache, and the "hello", a first request that the supervisor
+// answers by filling in the shim's state.
 #include "shim.h"
 
 #include <dlfcn.h>
@@ -32,8 +33,8 @@ long vr_ask(enum vr_request request, long first, long second) {
     return vr_net(VR_MAKE_CALL(SYS_readlinkat, VR_REQUEST_FD, request, first, 0, second));
 }
 
-// Valgrind reports a request as the host's own error. It also makes the host's
-// system calls for it, unmarked, so all is best left to the net.
+// Valgrind reports a request as the host's own error. It also makes the host's system calls for it,
+// unmarked, so all is best left to the supervisor.
 static bool under_valgrind(void) {
     const char *preload = vr_variable("LD_PRELOAD");
     return preload != NULL && strstr(preload, "/vgpreload_core-") != NULL;

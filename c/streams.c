@@ -52,8 +52,8 @@ VR_ALIAS(fopen, fopen64);
 
 enum { RANDOM_PART = 6 };
 
-// Whether a signal interrupted the making of a temporary file on its way to the
-// net. If so, the template is made fit for another try.
+// Whether a signal interrupted the making of a temporary file while it waited for the supervisor.
+// If so, the template is made fit for another try.
 static bool interrupted(char *template, int suffix) {
     if (errno != EINTR) {
         return false;

@@ -20,7 +20,7 @@ static int copy; // negative once a write has failed
 static long printed;
 static const struct vr_disguise *disguise;
 
-// The end of a stream's output so far, if that may be the start of a fixed name.
+// The end of a stream's output so far, held back if it may be the start of a fixed name.
 static struct {
     char data[sizeof disguise->names[0].fixed];
     size_t size;

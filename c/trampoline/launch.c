@@ -1,6 +1,6 @@
-// The start of a run: the first process takes on the state of `vrift run`,
-// installs the safety net, and hands its listener to the supervisor. In a nested
-// run it is under the net already, and only changes supervisors.
+// The start of a run: the first process takes on the state of `vrift run`, installs the seccomp
+// filter, and hands its listener to the supervisor. In a nested run it has the filter already, and
+// only changes supervisors.
 #include "trampoline.h"
 
 #include <linux/filter.h>
