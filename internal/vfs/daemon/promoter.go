@@ -58,7 +58,8 @@ func (p *promoter) notify(m message) {
 	if j == nil {
 		j = &job{due: soon}
 		p.jobs[m.root] = j
-		// The client's mark may have gone with the job before this one.
+		// Save the notification again: the end of an earlier job may have removed the
+		// client's.
 		_ = p.place.mark(m)
 	}
 	if j.due.After(soon) {

@@ -9,8 +9,9 @@ import (
 	"github.com/vrift/vrift/internal/base/filelock"
 )
 
-// Nobody waits for a new daemon, so for a moment it exists without its lock. For
-// that long it has a shared lock on the directory, which it inherits as startingFD.
+// startingFD is the descriptor on which a new daemon inherits a shared lock on its
+// directory. Nobody waits for a new daemon, so this lock is all that shows it until it has
+// taken its own.
 const startingFD = 3
 
 // announce returns the file for a new daemon to inherit. Close it without

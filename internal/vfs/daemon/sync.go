@@ -23,7 +23,7 @@ func Sync(ctx context.Context, h home.Home, root string) (state.Promotion, error
 		return state.Promotion{}, err
 	}
 	result, err := v.Promote(0)
-	_ = stowed.Of(root, v.Store()).Refresh() // failing that, the note is of an earlier state
+	_ = stowed.Of(root, v.Store()).Refresh() // if this fails, stowed.json keeps an earlier state
 	if err == nil && result.Waiting > 0 {
 		_ = Notify(h, root) // failing that, the next run or sync promotes them
 	}

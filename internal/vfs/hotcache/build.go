@@ -78,7 +78,7 @@ func Build(path string, o Origin, changes []manifest.Change, journalSize int64) 
 		}
 	}
 	for _, n := range orphans {
-		t.orphan(slot(n.ID)) // last, so that they are the last to be used again
+		t.orphan(slot(n.ID)) // orphans are queued last, so that their slots are the last to be used again
 	}
 	// The manifest must forget what was dropped, or an id that is used again
 	// would inherit it.

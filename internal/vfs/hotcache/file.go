@@ -167,8 +167,8 @@ func newMapping(path string, slots, text int) (m mapping, err error) {
 	return m, nil
 }
 
-// publish gives m the name path, and tells the readers of the file that had
-// that name, even a damaged one, to come over.
+// publish gives m the name path, and tells the readers of the file that had that name, even
+// a damaged one, to map the new one.
 func (m *mapping) publish(path string) error {
 	if old, err := os.OpenFile(path, os.O_WRONLY|unix.O_NOFOLLOW, 0); err == nil {
 		_, _ = old.WriteAt([]byte{1}, int64(unsafe.Offsetof(m.header.retired)))
@@ -190,7 +190,8 @@ func (t *Table) Intact() bool {
 	return t.header.retired == 0
 }
 
-// Sound reports whether the last writer finished, in this origin.
+// Sound reports whether the last writer finished, and the file belongs to this boot and
+// this directory.
 func (t *Table) Sound(o Origin) bool {
 	return t.Sequence()%2 == 0 && t.books.sum == sum(t.books, 0) && t.header.shape.sum == sum(&t.header.shape, 0) && o == t.origin()
 }
@@ -217,7 +218,7 @@ func (t *Table) Unchanged(s uint64) bool {
 	return bool(C.vr_hot_unchanged(&hot, C.uint64_t(s)))
 }
 
-// Begin warns readers off until Commit. Methods that change t call it
+// Begin makes readers distrust the table until Commit. Methods that change t call it
 // themselves; call it before changing the shadow.
 func (t *Table) Begin() {
 	if !t.writing {

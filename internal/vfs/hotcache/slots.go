@@ -76,7 +76,7 @@ func (m *mapping) name(d dentry) string {
 	return m.text(d.name, int(d.name_length), d.dir, d.name_hash)
 }
 
-// addText needs the room that reserve makes.
+// addText stores a name or a link target in the heap, in room that Reserve has made.
 func (m *mapping) addText(text string) C.uint32_t {
 	at := m.books.heap_top
 	m.books.heap_top += C.uint64_t(copy(m.heap[at:], text))

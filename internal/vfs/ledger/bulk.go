@@ -41,7 +41,7 @@ type File struct {
 	Mtime  int64 // 0 for now
 }
 
-// Ledger is that of one workspace. It is safe for concurrent use.
+// Ledger tracks the bulk of one workspace. It is safe for concurrent use.
 type Ledger struct {
 	vol  *state.Volume
 	file list[Unit]

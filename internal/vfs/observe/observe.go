@@ -205,7 +205,8 @@ const (
 	Location              // the working directory's path; only plug-ins are reported
 )
 
-// Question is something that a process has learnt, other than through an Access.
+// Question is something that a process has asked for other than through an Access, such as
+// a variable or the time.
 type Question struct {
 	About   Topic
 	Subject string

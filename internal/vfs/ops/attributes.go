@@ -240,7 +240,7 @@ func (op *Op) mayXattr(p *Place, x Xattr) error {
 		return unix.EOPNOTSUPP // an ACL would not govern the virtual directory
 	case acl && x.Change:
 		return op.mustOwn(p)
-	case x.Name != "" && !dotted: // it is in no name space
+	case x.Name != "" && !dotted: // a name without a dot is in no name space
 	case space == "trusted" && !root, space == "user" && !p.Node.IsDir() && p.Node.Type() != unix.S_IFREG:
 		if x.Change {
 			return unix.EPERM

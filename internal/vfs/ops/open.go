@@ -160,7 +160,7 @@ func (op *Op) openOrphan(p *Place, flags int) (Opened, error) {
 	}
 	fd, err := openVirtual(at, flags, 0)
 	_ = unix.Unlinkat(at.FD, at.Path, 0) // tmp/ is emptied at the next rebuild
-	if err != nil || p.stranded {        // whose record belongs to another real file
+	if err != nil || p.stranded {        // a stranded place's record describes another real file
 		return Opened{FD: fd}, err
 	}
 	var st unix.Stat_t

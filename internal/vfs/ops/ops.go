@@ -133,7 +133,7 @@ func (fs *FS) locked(c Caller, paths []Path, do func(op *Op, places []Place) err
 				return err
 			}
 		}
-		tx.Node(manifest.ID(state.Bound)) // damage that is found after do would make it run twice
+		tx.Node(manifest.ID(state.Bound)) // finds damage now; found after do, it would make do run twice
 		err := do(op, places)
 		fs.bound.Store(!tx.Node(manifest.ID(state.Bound)).Empty)
 		return err

@@ -115,7 +115,7 @@ func (h *handle) path() string {
 	if h.text == "" {
 		h.text, _ = os.Readlink(h.link)
 	}
-	if h.text == "" { // it goes on past the link
+	if h.text == "" { // the path goes on past the link
 		if fd, err := unix.Open(h.link, unix.O_PATH|unix.O_CLOEXEC, 0); err == nil {
 			h.text, _ = os.Readlink(Link(0, fd))
 			_ = unix.Close(fd)
@@ -152,15 +152,15 @@ func (fs *FS) identify(reader unsafe.Pointer, h *handle) Place {
 	return p
 }
 
-// openedVirtually reports whether a real file of the shadow was reached by its
-// virtual path. A yes is kept, since a call is located again under the lock.
+// openedVirtually reports whether a real file of the shadow was reached by its virtual
+// path. It remembers a yes, since a call's paths are resolved a second time under the lock.
 func (fs *FS) openedVirtually(h *handle) bool {
 	h.virtual = h.virtual || fs.handles.Virtual(h.link) && !fs.linkedOut(h)
 	return h.virtual
 }
 
-// linkedOut reports whether a file of the shadow was reached by a plain name
-// that it has too, as a deliverable does.
+// linkedOut reports whether a file of the shadow was reached through a hard link that it
+// has outside the shadow.
 func (fs *FS) linkedOut(h *handle) bool {
 	return h.status.Mode&unix.S_IFMT == unix.S_IFREG && h.status.Nlink > 1 && !strings.Contains(h.path(), "/"+state.Dir+"/")
 }

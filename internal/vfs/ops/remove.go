@@ -178,7 +178,8 @@ func (op *Op) parentError(p *Place) error {
 	} else if p.Virtual() {
 		return nil
 	}
-	// A dead end is left as it was written, so it must not be cleaned.
+	// A path that the resolver could not follow is left as the caller wrote it, and
+	// cleaning it would change the kernel's error.
 	dir, _ := path.Split(strings.TrimRight(cmp.Or(p.Link, p.Path), "/"))
 	return op.asCaller(func() error { return unix.Stat(dir+"/.", &unix.Stat_t{}) })
 }
@@ -286,14 +287,16 @@ func (op *Op) renameOut(from, to *Place, flags uint) error {
 	return op.dropMirror(to)
 }
 
-// mirrored returns a plain place's path in the bound area, if it can have one.
+// mirrored returns the path that a binding at a plain place would have in the bound area,
+// if the place can have one.
 func (op *Op) mirrored(p *Place) (rel string, ok bool) {
 	rel, ok = below(p.Path, op.fs.Volume.Root())
 	return rel, ok && rel != "" && !strings.Contains(rel+"/", "/"+state.Dir+"/") &&
 		!slices.ContainsFunc(strings.Split(rel, "/"), state.IsGit)
 }
 
-// moveMirror moves a binding or binding parent to where a plain place is mirrored.
+// moveMirror moves a binding or binding parent to the place in the bound area that stands
+// for a plain path.
 func (op *Op) moveMirror(dir manifest.ID, name string, to *Place) (bool, error) {
 	rel, ok := op.mirrored(to)
 	if !ok {

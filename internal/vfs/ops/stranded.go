@@ -11,10 +11,10 @@ import (
 	"github.com/vrift/vrift/manifest"
 )
 
-// strand adjusts the place of a descriptor that has a CAS object, while its file
-// has since gone to the shadow and been removed. The calls on a removed shadow
-// file go through the descriptor, and so would change the object. To this
-// descriptor the file is therefore still promoted, with the content that it has.
+// strand adjusts the place of a stranded descriptor: one that was opened on a CAS object,
+// whose file has since gone to the shadow and been removed. Calls on a removed shadow file
+// go through the descriptor, and so would change the object. To this descriptor the file
+// therefore stays promoted, with its old content.
 func (p *Place) strand() {
 	var st unix.Stat_t
 	name, _ := os.Readlink(p.Link)

@@ -67,8 +67,9 @@ func (e *editor) stringAt(at int) (string, bool) {
 	return string(text), ended
 }
 
-// endEarly leaves the old string's tail as it is, since linkers let other
-// strings share it.
+// endEarly writes a true path over a fixed name in a string table, and ends the string
+// sooner. It leaves the old string's tail as it is, since linkers let other strings share
+// it.
 func (e *editor) endEarly(s section, at int, p Pair) bool {
 	if s.kind != debugStrings || at > s.start && e.data[at-1] != 0 {
 		return false

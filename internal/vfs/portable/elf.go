@@ -15,7 +15,7 @@ const archiveMagic = "!<arch>\n"
 // object is an ELF file, alone or as a member of an archive.
 type object struct {
 	Span
-	file  *elf.File               // nil if it is none after all
+	file  *elf.File               // nil if the bytes are not ELF
 	lists map[*elf.Section][]Span // of directories, by line table
 }
 

@@ -68,9 +68,9 @@ func (t *AccessLog) Close() error { return errors.Join(unix.Munmap(t.memory), un
 
 func word(w *C.uint64_t) *atomic.Uint64 { return (*atomic.Uint64)(unsafe.Pointer(w)) }
 
-// Read visits the notes that are new. It does not wait for one that is being
-// written, since its writer may be dead, or trapped in a signal handler. That
-// writer finds that a reading has begun, and makes its call again as a trap.
+// Read visits the notes that are new. It does not wait for one that is being written, since
+// its writer may be dead, or trapped in a signal handler. That writer sees that a read has
+// begun, and repeats its call as a trap.
 func (t *AccessLog) Read(visit func(Note)) {
 	const visited = 1 << 63
 	word(&t.shared.readings).Add(1)

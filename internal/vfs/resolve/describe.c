@@ -110,7 +110,7 @@ void vr_stat(const struct vr_view *view, uint32_t inode, const struct vr_inode *
             .st_ctim = to_timespec(node->ctime),
         };
     } else if (is_time(st->st_ctim, node->shadow_ctime) && is_time(st->st_mtim, node->mtime)) {
-        st->st_ctim = to_timespec(node->ctime); // it was only copied to the shadow
+        st->st_ctim = to_timespec(node->ctime); // a copy to the shadow is no change of the file
     }
     st->st_dev = view->dev;
     st->st_ino = vr_inode_number(inode, node);

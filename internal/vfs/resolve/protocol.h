@@ -32,7 +32,7 @@ enum vr_request {
     VR_ASK_ESCAPE,   // () fails with EPERM, which makes a nested run of 0.2 part of this one
     VR_ASK_LOG,      // () returns a descriptor of the recording's struct vr_access_log
     VR_ASK_BLIND,    // () a file changed while it was being opened, and that could not be noted
-    VR_ASK_NEST,     // (the net's version) returns a relay's socket; with 0, only checks the caller
+    VR_ASK_NEST,     // (filter's version) returns a relay's socket; with 0, only checks the caller
     VR_ASK_JOIN,     // () passes the caller's trapped calls to its parent's relay from now on
     VR_ASK_PLUGIN,   // (struct vr_plugin_call *, caller's address)
 };
@@ -80,8 +80,8 @@ enum vr_mode {
     VR_MODE_UNKNOWN, // no hello yet
     VR_MODE_OFF,     // outside a run, or VRIFT_ENABLED=0
     VR_MODE_FAST,
-    VR_MODE_TRAPPED,  // the process changed its credentials: leave paths to the net
-    VR_MODE_RECORDED, // the process cache is watching: the same, but for the access log
+    VR_MODE_TRAPPED,  // the process changed its credentials: the supervisor serves all paths
+    VR_MODE_RECORDED, // the same for a recorded command, except what the access log can take
 };
 
 // A call of libc by code that a recorded program has loaded since it started.

@@ -175,7 +175,7 @@ static bool leave_virtual(struct walk *w) {
 static bool step_virtual(struct walk *w, const char *name, size_t length) {
     struct vr_place *p = w->place;
     if (!S_ISDIR(p->node.mode)) {
-        p->slash = false; // which tells this from a slash after the last name
+        p->slash = false; // tells this case from a slash after the last name
         return fail(w, ENOTDIR);
     }
     if (!vr_permits(w->query->creds, p->node.mode, p->node.uid, p->node.gid, X_OK)) {
@@ -211,8 +211,8 @@ static bool step_virtual(struct walk *w, const char *name, size_t length) {
     return enter(w, found.inode, &was_link) && (!was_link || go_to_inode(w, p->dir));
 }
 
-// Follows a real path through the binding parents. It ends with *inode as the
-// binding parent or binding of that path (*rest is empty), a binding above it, or 0.
+// Follows a real path through the binding parents. It sets *inode to the binding parent or binding
+// at that path (and *rest is empty), to a binding above it, or to 0.
 static enum vr_kind mirror(const struct vr_view *view, const struct vr_hot *hot, const char **rest,
                            uint32_t *dir, uint32_t *inode, struct vr_inode *node) {
     *inode = *dir = 0;
@@ -256,7 +256,8 @@ enum vr_kind vr_find_binding_parent(const struct vr_view *view, const struct vr_
     return kind == VR_VIRTUAL ? VR_PLAIN : kind;
 }
 
-// Sets *inode to the binding at the walk's plain path, or also above it, or to 0.
+// Sets *inode to the binding at the walk's plain path, or to 0. With `above`, a binding at one of
+// the path's parents counts too.
 static bool find_binding(struct walk *w, bool above, uint32_t *inode) {
     const char *rest = w->query->plain;
     struct vr_inode node;
@@ -307,7 +308,7 @@ static bool follow_plain(struct walk *w, size_t parent_length) {
 }
 
 static bool leave_plain(struct walk *w) {
-    // The kernel may never see this step, so it is asked now whether it is allowed.
+    // The kernel may never see this step, so ask it now whether the directory may be searched.
     if (w->query->creds->uid != 0 &&
         vr_sys(SYS_faccessat, AT_FDCWD, w->query->plain, X_OK) == -EACCES) {
         return fail(w, EACCES);
@@ -364,14 +365,14 @@ static bool step_plain(struct walk *w, const char *name, size_t length) {
     if ((result == 0 && S_ISDIR(st.st_mode)) || only_slashes(w->rest)) {
         return true;
     }
-    // A dead end, which the kernel will report in its own words.
+    // The path leads nowhere. It stays plain, so that the kernel gives the error.
     w->place->mirror = 0;
     w->place->last = VR_LAST_NAME;
     return append(w, w->rest, strlen(w->rest)) && stop(w, VR_PLAIN);
 }
 
-// Most plain paths hold no symlink, and the kernel can confirm that for all
-// components up to the next ".." in one call.
+// Passes over several plain components at once. Most plain paths hold no symlink, and the kernel
+// can confirm that for all components up to the next ".." in one call.
 static bool skip_plain(struct walk *w) {
     const struct vr_query *q = w->query;
     size_t start = w->length, length;

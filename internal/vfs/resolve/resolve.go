@@ -229,7 +229,8 @@ func (v *View) ByStat(reader unsafe.Pointer, st *unix.Stat_t) (id manifest.ID, o
 	return manifest.ID(inode), ok
 }
 
-// BindingParent returns the one that stands for a real directory, or 0; see vr_find_binding_parent.
+// BindingParent returns the binding parent that stands for a real directory, or 0; see
+// vr_find_binding_parent.
 func (v *View) BindingParent(reader unsafe.Pointer, dir string) (manifest.ID, Kind) {
 	var parent C.uint32_t
 	kind := C.vr_find_binding_parent(&v.c, (*C.struct_vr_hot)(reader), chars(append([]byte(dir), 0)), &parent)

@@ -86,8 +86,8 @@ bool vr_permits(const struct vr_creds *creds, uint32_t mode, uint32_t uid, uint3
 // Returns what follows the directory `prefix` in `path`, or NULL if it lies elsewhere.
 const char *vr_below(const char *path, const char *prefix, size_t prefix_length);
 
-// Sets *binding parent to the one that stands for a real path, or to 0, and returns
-// VR_PLAIN. With VR_UNREAD, it is one on the way that must be loaded first.
+// Sets *parent to the binding parent that stands for a real path, or to 0, and returns VR_PLAIN.
+// With VR_UNREAD, *parent is a directory on the way that must be loaded first.
 enum vr_kind vr_find_binding_parent(const struct vr_view *view, const struct vr_hot *hot,
                                     const char *path, uint32_t *parent);
 

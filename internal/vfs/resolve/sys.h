@@ -48,7 +48,7 @@ long vr_unmarked(long number, long a, long b, long c, long d, long e, long f);
 long vr_marked(long number, long a, long b, long c, long d, long e);
 #else
 
-// A call that the safety net traps, if it is of a trapped kind.
+// A call that the filter traps, if it is of a trapped kind.
 static inline long vr_unmarked(long number, long a, long b, long c, long d, long e, long f) {
     VR_INSTRUCTION("", f);
 }

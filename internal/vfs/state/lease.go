@@ -12,7 +12,7 @@ import (
 	"github.com/vrift/vrift/internal/base/mapped"
 )
 
-// takeTurn waits for others that take leases, or each would find the other's
+// takeTurn waits for other processes that take leases, since each would find the other's
 // files in use. Closing the result ends the turn.
 func (v *Volume) takeTurn() (*os.File, error) {
 	return filelock.Open(v.path(""), os.O_RDONLY, unix.LOCK_EX)
@@ -59,7 +59,8 @@ func (tx *Tx) reopen(c *candidate) error {
 	return nil
 }
 
-// holdBackMapped makes those files wait that have a mapping which leases miss.
+// holdBackMapped postpones the promotion of files that are mapped where a lease does not
+// notice it.
 func (v *Volume) holdBackMapped(files []*candidate) error {
 	if !v.hidesMappings() || !slices.ContainsFunc(files, func(c *candidate) bool { return c.err == nil }) {
 		return nil

@@ -200,8 +200,8 @@ func (tx *Tx) MoveOut(dir manifest.ID, name, path string, flags uint) error {
 	return nil
 }
 
-// dress makes the shadow hold a subtree as it would be if it were plain. It
-// lists the directories whose modes it has changed, deepest first.
+// dress makes the shadow hold a subtree, with its true modes, before it moves to a plain
+// path. It lists the directories whose modes it has changed, deepest first.
 func (tx *Tx) dress(id manifest.ID, dirs *[]manifest.ID) error {
 	if err := errors.Join(tx.Materialize(id), tx.Load(id)); err != nil {
 		return err

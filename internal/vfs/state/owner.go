@@ -9,8 +9,8 @@ import (
 // owner is who owns the files that come from the store.
 var owner = struct{ uid, gid uint32 }{uint32(os.Geteuid()), uint32(os.Getegid())}
 
-// followChown gives this user the files of the one who made the volume, if it
-// has been handed over. `chown -R` does not reach the records.
+// followChown gives this user the files of the volume's former owner, after `chown -R` of
+// the workspace. That command reaches the real files, but not the records.
 func (tx *Tx) followChown() {
 	if tx.v.id.Uid != owner.uid {
 		return

@@ -118,8 +118,8 @@ func (v *Volume) promote(files []*candidate, minIdle time.Duration) error {
 	defer batch.Discard()
 	pick := func(tx *Tx, c *candidate) error { return tx.pick(c, minIdle) }
 	if v.hidesMappings() {
-		// No mapping can start without changing a picked file's stamp, and one
-		// that ends before the search has written all it will before the copy.
+		// Look for mappings between picking and copying. One that starts later changes the
+		// file's stamp, and one that ended earlier has done all its writing.
 		if err := errors.Join(v.each(files, pick, nil), v.holdBackMapped(files)); err != nil {
 			return err
 		}
@@ -158,7 +158,7 @@ func (v *Volume) promote(files []*candidate, minIdle time.Duration) error {
 	if err := fault.At("promote.recorded"); err != nil {
 		return err
 	}
-	if err := v.holdBackMapped(files); err != nil { // by readers, which leave no stamp
+	if err := v.holdBackMapped(files); err != nil { // again, since a reader's mapping changes no stamp
 		return err
 	}
 	if err := v.each(files, (*Tx).leaveShadow, nil); err != nil {
@@ -187,8 +187,8 @@ func (v *Volume) flushRemovals(files []*candidate) error {
 	return nil
 }
 
-// each runs locked on the files that are still in the running, with the lock,
-// and then unlocked on those that passed, without it.
+// each calls locked, with the volume's lock, on the files that are still candidates. Then
+// it calls unlocked, without the lock, on those that passed.
 func (v *Volume) each(files []*candidate, locked func(*Tx, *candidate) error, unlocked func(*candidate) error) error {
 	for few := range slices.Chunk(files, lockFiles) {
 		err := v.Do(func(tx *Tx) error {

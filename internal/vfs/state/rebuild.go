@@ -24,7 +24,7 @@ func (v *Volume) rebuild() error {
 	if !v.current() {
 		return errcode.New(errcode.NotFound, "the workspace %s was moved or removed while in use; run the command again", v.root)
 	}
-	if err := trust.Check(v.root); err != nil { // a pull may have come since the volume was opened
+	if err := trust.Check(v.root); err != nil { // Git may have written to .vrift since the volume was opened
 		return err
 	}
 	stored, err := v.loadManifest()
@@ -37,7 +37,7 @@ func (v *Volume) rebuild() error {
 	}
 	later = slices.DeleteFunc(later, func(c manifest.Change) bool { return c.Number <= stored.Number })
 	if len(later) == 0 || later[0].Number != stored.Number+1 {
-		later, size = nil, 0 // nothing new, or the sequel to a manifest that is gone
+		later, size = nil, 0 // the journal has nothing new, or continues a manifest that is gone
 	}
 	if err := v.journal.File.Truncate(size); err != nil {
 		return err

@@ -174,7 +174,7 @@ func (s *scan) claim(n Node, st *unix.Stat_t) {
 	}
 }
 
-// settle deals with those of an inode's names that the shadow lacks.
+// settle updates an inode for those of its names that the shadow lacks.
 func (s *scan) settle(n Node) error {
 	replaced, found := s.claimed[n.ID]
 	if !found && n.Links > 0 && (!LivesInShadow(n) || n.Is(manifest.Hashed)) {

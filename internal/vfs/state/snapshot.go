@@ -136,7 +136,8 @@ func (c *capture) entry(n Node) (tree.Entry, error) {
 	return e, err
 }
 
-// walk also reports whether the entry stays right until the manifest changes.
+// walk returns the stored entry for an inode, and whether that stays right until the
+// manifest changes.
 func (c *capture) walk(n Node) (e tree.Entry, stable bool, err error) {
 	e = tree.Entry{Mode: n.Mode, Mtime: n.Mtime, Target: n.Target, BindingParent: n.Is(manifest.BindingParent)}
 	switch {

@@ -215,7 +215,7 @@ func (v *Volume) lock() error {
 			return errcode.New(errcode.NotFound, "%s was removed while in use; run the command again", v.path(""))
 		}
 		if v.table != nil {
-			v.table.Intact() // sends its readers to the new file
+			v.table.Intact() // retires the deleted file, so that its readers map the new one
 		}
 		_ = v.close()
 		if err := v.open(); err != nil {
@@ -245,7 +245,7 @@ func (v *Volume) run(change func(tx *Tx) error) (err error) {
 			if cause, _ := r.(error); !errors.Is(cause, hotcache.ErrDamaged) {
 				panic(r)
 			}
-			v.table.Begin() // and no Commit, so that nobody trusts it
+			v.table.Begin() // with no Commit to follow, nobody trusts the table
 			v.dropTable()
 			err = hotcache.ErrDamaged
 		}
