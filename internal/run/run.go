@@ -1,6 +1,6 @@
-// Package run is the front of `vrift run`. It stands in for the command towards
-// whoever started it, while a supervisor, which may have to stay longer, runs
-// the command.
+// Package run is the client of `vrift run`: the process that the user starts. It stands in
+// for the command, with its signals and exit status, while a supervisor, which may have to
+// stay longer, runs the command.
 package run
 
 import (
@@ -65,7 +65,7 @@ func Run(o Options) (Outcome, error) {
 	return execute(o, append(os.Environ(), warnedVariable+"=1"))
 }
 
-// unsupported says why there can be no safety net.
+// unsupported says why the kernel cannot trap a run's calls.
 type unsupported struct{ error }
 
 // refused is the failure of a supervisor that has not started the command.

@@ -53,7 +53,7 @@ type Event struct {
 	// With Done, one of these tells how the run went.
 	Refusal     string // it could not start
 	Failure     string // it cannot be trusted
-	Unsupported string // the kernel has no safety net to offer
+	Unsupported string // why the kernel gives no seccomp listener
 	Status      int    // as from wait(2)
 	Summary     runlog.Summary
 	// Leaving is the supervisor's process id, unless it stays for processes

@@ -1,5 +1,5 @@
-// Package seccomp builds the safety net's filter, and speaks the kernel's user
-// notification protocol.
+// Package seccomp builds the filter that traps a run's system calls, and speaks the
+// kernel's user notification protocol.
 package seccomp
 
 import (

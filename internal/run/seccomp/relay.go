@@ -24,7 +24,7 @@ const (
 	orderContinue = iota
 	orderReturn
 	// Each of the rest comes with a pipe for its result, an int64.
-	orderGive // and with the descriptor to give
+	orderGive // this one also comes with the descriptor to give
 	orderWaiting
 	orderEnded
 )

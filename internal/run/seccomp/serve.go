@@ -45,7 +45,7 @@ func (p *pool) work(spare bool) {
 	}
 }
 
-// watch runs while calls keep coming.
+// watch starts a spare thread whenever all are blocked. It runs while calls keep coming.
 func (p *pool) watch() {
 	for {
 		before := p.received.Load()
@@ -57,7 +57,7 @@ func (p *pool) watch() {
 			go p.work(true)
 			continue
 		}
-		// A call that came just now found this still watching.
+		// A call that came just now started no new watcher, so this one may have to stay.
 		if p.watching.Store(false); p.idle.Load() > 0 || !p.watching.CompareAndSwap(false, true) {
 			return
 		}

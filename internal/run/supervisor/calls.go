@@ -11,7 +11,7 @@ import (
 
 type handler func(t *trap) (int64, error)
 
-// call is a system call that the safety net traps.
+// call is a system call that the filter traps.
 type call struct {
 	name     string
 	handle   handler
@@ -95,7 +95,8 @@ var calls = map[uint32]call{
 
 	unix.SYS_BIND:    {name: "bind", handle: (*trap).bind},
 	unix.SYS_CONNECT: {name: "connect", handle: (*trap).connect},
-	// A stream needs one of the two calls above. Other sockets can send at once.
+	// A stream socket reaches nobody without one of the two calls above, which are trapped.
+	// Other sockets can send at once, so their creation is.
 	unix.SYS_SOCKET: {name: "socket", handle: (*trap).socket, when: []seccomp.Test{
 		{Argument: 0, Values: []uint32{unix.AF_UNIX}, Not: true},
 		{Argument: 1, Mask: 0xf, Values: []uint32{unix.SOCK_STREAM}, Not: true},
@@ -132,7 +133,7 @@ var absent = []uint32{
 	unix.SYS_FILE_GETATTR, unix.SYS_FILE_SETATTR,
 }
 
-// Filter returns the safety net's seccomp program.
+// Filter returns the seccomp program of a run.
 func Filter() []byte {
 	rules := make([]seccomp.Rule, 0, len(calls)+len(absent))
 	for number, c := range calls {

@@ -111,7 +111,7 @@ func (t *trap) utimensat() (int64, error) {
 		t.read(2, tracee.Bytes(&times))
 	}
 	if times[0].Nsec == unix.UTIME_OMIT && times[1].Nsec == unix.UTIME_OMIT {
-		return 0, errNative // succeeds whatever the path
+		return 0, errNative // utimensat with nothing to set succeeds whatever the path
 	}
 	if t.Args[1] == 0 {
 		t.only(t.int(3), 0)

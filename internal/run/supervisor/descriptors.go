@@ -116,7 +116,8 @@ func (t *trap) ownFile() (int64, error) {
 	return 0, errNative
 }
 
-// opened is the argument of a call such as fchmod, which refuses O_PATH descriptors.
+// opened returns the descriptor argument of a call such as fchmod, which refuses O_PATH
+// descriptors.
 func (t *trap) opened(i int) ops.Path {
 	if d, err := t.thread.Descriptor(t.int(i)); err != nil || d.Flags&unix.O_PATH != 0 {
 		t.unreadable = errors.Join(t.unreadable, unix.EBADF)

@@ -22,8 +22,8 @@ func (t *trap) undisguise(p ops.Path) ops.Path {
 	return p
 }
 
-// arguments returns those with which a process of the recording is to execute a
-// program. The disguise applies to the recorded command itself.
+// arguments returns the arguments with which a process of the recording is to execute a
+// program. The disguise changes only those of the recorded command itself.
 func (r *recording) arguments(pid tracee.TID, args []string) []string {
 	if r.first.CompareAndSwap(0, int64(pid)); r.first.Load() == int64(pid) && r.disguise.Args != nil && slices.Equal(args, r.args) {
 		return r.disguise.Args

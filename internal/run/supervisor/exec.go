@@ -78,7 +78,7 @@ func (t *trap) exec(p ops.Path, argv int, canReroute bool) (int64, error) {
 		case !img.native:
 			return 0, t.untraceable(name, err)
 		}
-		return t.execNatively(p, img, argv) // only the cache misses out
+		return t.execNatively(p, img, argv) // the program runs, only uncached
 	})
 }
 

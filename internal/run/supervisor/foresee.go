@@ -92,7 +92,7 @@ func soundLoader(name string) bool {
 func (t *trap) tryExec(file string) error {
 	runtime.LockOSThread() // the tracer is a thread
 	defer runtime.UnlockOSThread()
-	spawn.Release() // the hold of this very trap
+	spawn.Release() // this trap's own hold would block the fork
 	defer spawn.Hold()
 	pid, err := spawn.ForkExec(file, []string{file}, &syscall.ProcAttr{
 		Dir: ops.Link(t.TID(), unix.AT_FDCWD), Sys: &syscall.SysProcAttr{Ptrace: true, Pdeathsig: unix.SIGKILL},

@@ -35,7 +35,7 @@ func with(env []string, name, value string) []string {
 	return append(env, name+"="+value)
 }
 
-// environment returns the command's. The shim goes last in LD_PRELOAD: it ends
+// environment returns the command's variables. The shim goes last in LD_PRELOAD: it ends
 // the chain of interposers, since it calls the kernel itself.
 func (s *session) environment(dir string) []string {
 	env := s.spec.Env

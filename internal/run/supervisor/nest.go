@@ -23,7 +23,7 @@ type nest struct {
 	depth int // how many PID namespaces its supervisor is below ours
 }
 
-// netVersion tells apart supervisors that cannot share a filter.
+// netVersion differs between supervisors that cannot share a seccomp filter.
 func netVersion(filter []byte) uint32 { return crc32.ChecksumIEEE(filter) + seccomp.RelayVersion }
 
 // pass hands a call on, with the id that the inner supervisor knows its thread by.

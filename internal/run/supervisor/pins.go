@@ -87,7 +87,8 @@ func (s *session) unpin() {
 		return
 	}
 	used := map[realFile]bool{}
-	// A descriptor moves from us to its process, and from there to children.
+	// Search in the order in which a descriptor travels: this process, its children,
+	// theirs.
 	for _, pid := range append([]tracee.TID{self}, self.Descendants()...) {
 		for _, fd := range pid.Descriptors() {
 			if d, _ := pid.Descriptor(fd); d.Flags&unix.O_PATH != 0 {
@@ -102,7 +103,8 @@ func (s *session) unpin() {
 		if used[file] {
 			p.round = max(p.round, round)
 		}
-		// A look can miss a descriptor that is on the move, so it takes two.
+		// One search can miss a descriptor that is being passed on, so a pin goes only
+		// after two.
 		if p.round >= round-1 {
 			return false
 		}

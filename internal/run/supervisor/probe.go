@@ -11,14 +11,14 @@ import (
 
 // Support is what the kernel and any container allow a supervisor.
 type Support struct {
-	Unsupported string // why there can be no safety net, or ""
+	Unsupported string // why no calls can be trapped, or ""
 	FastSwitch  bool   // see seccomp.Listener.Tune
 	Trace       error  // from ptrace
 	Borrow      error  // from pidfd_getfd
 }
 
-// Probe starts a process under the safety net, and tries on it what a
-// supervisor would. It must not be called within a run.
+// Probe starts a process under the seccomp filter, and tries on it what a supervisor would.
+// It must not be called within a run.
 func Probe() (Support, error) {
 	trampoline, err := home.Part(home.Trampoline)
 	if err != nil {

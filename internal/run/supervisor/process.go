@@ -64,8 +64,9 @@ func (p *process) tellShim(offset uintptr, value uint32) {
 	}
 }
 
-// reorient follows up on a move between plain and virtual, to the real path
-// dir. Processes that stand in it, or have it open, took it for the other kind.
+// reorient follows the move of a directory between plain and virtual, to the real path dir.
+// It corrects the processes that stand in the directory or have it open, which still take
+// it for the other kind.
 func (ps *processes) reorient(dir string) {
 	if info, err := os.Lstat(dir); err != nil || !info.IsDir() {
 		return
@@ -105,7 +106,7 @@ func parseLink(link string) (tid tracee.TID, fd int, last string) {
 	return tracee.TID(id), -1, last
 }
 
-// Number implements vfs.Handles.
+// Number implements ops.Handles.
 func (ps *processes) Number(link string, object uint64) uint64 {
 	tid, fd, last := parseLink(link)
 	p := ps.of(tid)
@@ -130,7 +131,7 @@ func (ps *processes) Number(link string, object uint64) uint64 {
 	return number
 }
 
-// Virtual implements vfs.Handles. In doubt it says yes.
+// Virtual implements ops.Handles. In doubt it says yes.
 func (ps *processes) Virtual(link string) bool {
 	tid, fd, _ := parseLink(link)
 	p := ps.of(tid)

@@ -43,7 +43,7 @@ func (t *trap) unmodelled() (int64, error) {
 	return 0, errNative
 }
 
-// chroot lets a process go: paths mean something else to it and its children.
+// chroot stops serving a process: paths now mean something else to it and its children.
 func (t *trap) chroot() (int64, error) {
 	t.observe(observe.Other, 0)
 	path := t.path(cwd, 0, follow)

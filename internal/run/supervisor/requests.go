@@ -69,7 +69,7 @@ func (t *trap) request() (int64, error) {
 	return t.ownRequest()
 }
 
-// ownRequest serves package inside.
+// ownRequest serves vrift's own commands within a run; see package runclient.
 func (t *trap) ownRequest() (int64, error) {
 	switch t.Args[1] {
 	case resolve.AskRoot:

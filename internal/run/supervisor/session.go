@@ -1,4 +1,4 @@
-// Package supervisor is the safety net of one `vrift run`.
+// Package supervisor serves the system calls of one `vrift run`.
 //
 // It starts the command under a seccomp filter that traps every file system
 // call which the shim has not marked as dealt with. It lets calls on plain
@@ -197,7 +197,7 @@ func (s *session) run() {
 	}()
 	status := <-exited
 	s.unpin()
-	s.unpin() // the second look lets go
+	s.unpin() // a pin goes only after two searches
 	summary := s.cache.EndRun(shellStatus(unix.WaitStatus(status)))
 	if len(s.fs.Volume.Undelivered()) > 0 {
 		s.changed()

@@ -16,7 +16,8 @@ type thread struct {
 	checked time.Time
 }
 
-// trustID is far less time than the kernel needs to go through all ids.
+// trustID is how long a thread id is taken to mean the same thread. The kernel needs far
+// longer to go through all ids.
 const trustID = 10 * time.Millisecond
 
 // processes learns of threads when they are first trapped. Nothing tells it of
@@ -65,7 +66,7 @@ func (ps *processes) find(tid tracee.TID) *process {
 	return t.process
 }
 
-// meet asks the kernel about a new thread.
+// meet registers a thread at its first trap, with what /proc says of it.
 func (ps *processes) meet(tid tracee.TID) *process {
 	if tid == self || tid <= 1 {
 		return nil

@@ -14,7 +14,7 @@ import (
 	"github.com/vrift/vrift/internal/vfs/resolve"
 )
 
-// trap is one trapped system call. It is the vfs.Caller of what is done for it.
+// trap is one trapped system call. It is the ops.Caller of what is done for it.
 type trap struct {
 	seccomp.Notification
 	s       *session
@@ -25,8 +25,8 @@ type trap struct {
 
 	status *tracee.Status
 	creds  *resolve.Creds
-	// unreadable is set once an argument could not be fetched. The kernel will
-	// not get far with it either, unless the process only hides from us.
+	// unreadable is set once an argument could not be fetched. The kernel will fail on it
+	// too, unless the process has only hidden its memory from the supervisor.
 	unreadable error
 }
 
@@ -162,7 +162,7 @@ func (t *trap) require(valid bool) {
 	}
 }
 
-// TID implements vfs.Caller.
+// TID implements ops.Caller.
 func (t *trap) TID() int { return int(t.thread) }
 
 func (t *trap) readStatus() *tracee.Status {
@@ -173,10 +173,10 @@ func (t *trap) readStatus() *tracee.Status {
 	return t.status
 }
 
-// Umask implements vfs.Caller.
+// Umask implements ops.Caller.
 func (t *trap) Umask() uint32 { return t.readStatus().Umask }
 
-// Creds implements vfs.Caller.
+// Creds implements ops.Caller.
 func (t *trap) Creds() *resolve.Creds {
 	if !t.ownCreds {
 		return t.s.fs.Self().Creds()
@@ -269,8 +269,8 @@ func (t *trap) change(do func(op *ops.Op, p []ops.Place) error, paths ...ops.Pat
 	}, paths...)
 }
 
-// leavesToKernel notes a coming change, and reports whether the kernel may make
-// it. That must not change a CAS object, or a plain name that has a mirror.
+// leavesToKernel notes a coming change, and reports whether the kernel may make it. That
+// must not change a CAS object, or a plain name with a binding at or below it.
 func (t *trap) leavesToKernel(places []ops.Place) bool {
 	native := true
 	for _, p := range places {

@@ -9,10 +9,10 @@ import (
 	"github.com/vrift/vrift/internal/store/home"
 )
 
-// parts are the installed files that a run's processes load. An upgrade may
-// replace them at any time. A shim of another protocol turns itself off and
-// leaves everything to the net, but there is no doing without the trampoline,
-// so the run holds on to the one that it started with.
+// parts are the installed files that a run's processes load. An upgrade may replace them at
+// any time. A shim of another protocol turns itself off and leaves everything to the
+// supervisor, but there is no doing without the trampoline, so the run holds on to the one
+// that it started with.
 type parts struct {
 	shim, trampoline string
 	held             int

@@ -14,7 +14,7 @@ import (
 // TID is a thread, or the process that it leads.
 type TID int
 
-// pageSize is the smallest that there is. A read that stays within a page
+// pageSize is the smallest page size of any architecture. A read that stays within a page
 // cannot fail halfway.
 const pageSize = 4096
 
