@@ -11,7 +11,7 @@ import (
 
 	"github.com/vrift/vrift/internal/base/config"
 	"github.com/vrift/vrift/internal/base/errcode"
-	"github.com/vrift/vrift/internal/project/gitrepo"
+	"github.com/vrift/vrift/internal/base/git"
 )
 
 const hookFailed errcode.Code = "hook_failed"
@@ -31,7 +31,7 @@ func (m *Manager) runHooks(ctx context.Context, hooks config.Hooks, parent, fork
 	for _, hook := range hooks.Postcreate {
 		cmd := exec.CommandContext(ctx, "/bin/sh", "-c", hook.Run)
 		cmd.Dir = fork.Path
-		cmd.Env = append(gitrepo.Environ(), "PWD="+fork.Path,
+		cmd.Env = append(git.Environ(), "PWD="+fork.Path,
 			"RIFT_ID="+fork.ID, "RIFT_PARENT_ID="+parent.ID, "RIFT_SOURCE="+parent.Path, "RIFT_DESTINATION="+fork.Path,
 			"VRIFT_HOME="+m.home.Dir) // the environment may name another, or by a relative path
 		if os.Getenv("VRIFT_CAS_ROOT") != "" {

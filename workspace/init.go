@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/vrift/vrift/internal/base/git"
 	"github.com/vrift/vrift/internal/project/gitrepo"
 	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/internal/project/relocate"
@@ -64,7 +65,7 @@ func warnOfHome(root, dir string) []string {
 	if dir == root || root != registry.RealPath(os.Getenv("HOME")) {
 		return nil
 	}
-	top, ok := gitrepo.Top(dir)
+	top, ok := git.Top(dir)
 	if !ok || top == root || !registry.Within(root, top) {
 		return nil
 	}
@@ -76,7 +77,7 @@ func (m *Manager) register(dir string, here, takeOver bool) (Registration, error
 	o := registry.RegisterOptions{Dir: dir, TakeOver: takeOver}
 	if !here {
 		o.Fallback = dir
-		if top, ok := gitrepo.Top(dir); ok {
+		if top, ok := git.Top(dir); ok {
 			o.Fallback = top
 		}
 	}

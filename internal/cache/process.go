@@ -4,24 +4,17 @@ import (
 	"bytes"
 	"fmt"
 	"math"
-	"os"
-	"strconv"
-	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/base/proc"
 )
 
-// statField returns a field of /proc/PID/stat, counting from 0 after the name.
-func statField(pid, n int) string {
-	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	if fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:])); n < len(fields) {
-		return fields[n]
-	}
-	return ""
-}
-
 // stopped reports whether a process is suspended, as by Ctrl-Z.
-func stopped(pid int) bool { return strings.EqualFold(statField(pid, 0), "T") }
+func stopped(pid int) bool {
+	status, _ := proc.TID(pid).Status()
+	return status.State == 'T' || status.State == 't'
+}
 
 // width returns the number of columns of a terminal, or 0.
 func width(terminal string) int {
@@ -41,7 +34,7 @@ func width(terminal string) int {
 // rustc assumes without.
 func controllingWidth(pid int) int {
 	const assumed, ptsMajor = 140, 136
-	device, _ := strconv.ParseUint(statField(pid, 4), 10, 32)
+	device := proc.TID(pid).Terminal()
 	if unix.Major(device) == ptsMajor {
 		if columns := width(fmt.Sprint("/dev/pts/", unix.Minor(device))); columns > 0 {
 			return columns

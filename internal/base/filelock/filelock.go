@@ -3,14 +3,13 @@ package filelock
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
-	"strconv"
-	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/base/proc"
 )
 
 const patience = time.Second
@@ -74,18 +73,12 @@ func Unlock(f *os.File) { _ = unix.Flock(int(f.Fd()), unix.LOCK_UN) }
 
 func continueHolder(fd int) {
 	var st unix.Stat_t
-	locks, err := os.ReadFile("/proc/locks")
-	if err != nil || unix.Fstat(fd, &st) != nil {
+	if unix.Fstat(fd, &st) != nil {
 		return
 	}
-	file := fmt.Sprintf("%02x:%02x:%d", unix.Major(st.Dev), unix.Minor(st.Dev), st.Ino)
-	for line := range strings.Lines(string(locks)) {
-		// 1: FLOCK ADVISORY WRITE pid major:minor:inode 0 EOF
-		if f := strings.Fields(line); len(f) > 5 && f[1] == "FLOCK" && f[5] == file {
-			status, _ := os.ReadFile("/proc/" + f[4] + "/status")
-			if pid, _ := strconv.Atoi(f[4]); pid > 0 && strings.Contains(string(status), "\nState:\tT") {
-				_ = unix.Kill(pid, unix.SIGCONT)
-			}
+	for _, holder := range proc.FlockHolders(&st) {
+		if status, _ := holder.Status(); status.State == 'T' {
+			_ = unix.Kill(int(holder), unix.SIGCONT)
 		}
 	}
 }

@@ -7,15 +7,13 @@ package mapped
 
 import (
 	"os"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/run/tracee"
+	"github.com/vrift/vrift/internal/base/proc"
 )
 
 // Hidden reports whether leases miss mappings on the file system of fd.
@@ -54,14 +52,14 @@ func Scan() *Set {
 	probing.Lock()
 	defer probing.Unlock()
 	s := &Set{uses: map[file]Use{}}
-	seen := map[tracee.TID]bool{}
+	seen := map[proc.TID]bool{}
 	// A process that ends before it is read may have left its mappings to a new child.
 	for round, missed := 0, true; missed || round < 2; round++ {
 		if missed = false; round == 50 {
 			s.Incomplete = true
 			break
 		}
-		for _, p := range tracee.Processes() {
+		for _, p := range proc.Processes() {
 			if !seen[p] {
 				seen[p] = true
 				missed = !s.add(p) || missed
@@ -72,11 +70,11 @@ func Scan() *Set {
 }
 
 // add notes the mappings of p, and reports whether p still had any.
-func (s *Set) add(p tracee.TID) bool {
-	maps, err := os.ReadFile(p.Path("maps"))
-	if err == nil && len(maps) == 0 { // the first thread may have ended before the others
+func (s *Set) add(p proc.TID) bool {
+	found, err := s.addThread(p)
+	if err == nil && !found { // the first thread may have ended before the others
 		for _, thread := range p.Threads() {
-			if maps, err = os.ReadFile(thread.Path("maps")); len(maps) > 0 {
+			if found, err = s.addThread(thread); found {
 				break
 			}
 		}
@@ -85,38 +83,36 @@ func (s *Set) add(p tracee.TID) bool {
 		s.Incomplete = s.Incomplete || inRun(p)
 		return true
 	}
-	for line := range strings.Lines(string(maps)) {
-		if _, f, use := parse(line); f.inode != "0" {
+	return found
+}
+
+func (s *Set) addThread(t proc.TID) (found bool, err error) {
+	mappings, err := t.Mappings()
+	for m := range mappings {
+		use := Private
+		if m.Shared && m.Writable {
+			use = Writable
+		} else if m.Shared {
+			use = Shared
+		}
+		if found = true; m.Inode != "0" {
+			f := file{m.Device, m.Inode}
 			s.uses[f] = max(s.uses[f], use)
 		}
 	}
-	return len(maps) > 0
+	return found, err
 }
 
 // inRun reports whether p is alive, and descends from a supervisor of this user.
-func inRun(p tracee.TID) bool {
+func inRun(p proc.TID) bool {
 	status, err := p.Status()
 	for alive := status.State != 'Z'; alive && err == nil && status.Parent > 0; {
-		name, _ := os.ReadFile(status.Parent.Path("comm"))
-		if status, err = status.Parent.Status(); string(name) == "vriftd\n" && status.UID == os.Geteuid() {
+		name := status.Parent.Name()
+		if status, err = status.Parent.Status(); name == "vriftd" && status.UID == os.Geteuid() {
 			return true
 		}
 	}
 	return false
-}
-
-// parse reads a line such as "7f00-7f10 rw-s 00000000 00:2a 17 /path".
-func parse(line string) (span string, f file, use Use) {
-	words := strings.SplitN(strings.TrimSpace(line), " ", 6)
-	if len(words) < 5 || len(words[1]) < 4 {
-		return "", f, None
-	}
-	if use = Private; words[1][3] == 's' {
-		if use = Shared; words[1][1] == 'w' {
-			use = Writable
-		}
-	}
-	return words[0], file{words[3], words[4]}, use
 }
 
 // Use returns the strongest use of the file that is open for reading as fd. It
@@ -129,15 +125,13 @@ func (s *Set) Use(fd int) (Use, error) {
 		return None, os.NewSyscallError("mmap", err)
 	}
 	defer func() { _ = unix.Munmap(page) }()
-	maps, err := os.ReadFile("/proc/self/maps")
+	mappings, err := proc.Self.Mappings()
 	if err != nil {
 		return None, err
 	}
-	for line := range strings.Lines(string(maps)) {
-		span, f, _ := parse(line)
-		low, _, _ := strings.Cut(span, "-")
-		if start, _ := strconv.ParseUint(low, 16, 64); uintptr(start) == uintptr(unsafe.Pointer(&page[0])) {
-			return s.uses[f], nil
+	for m := range mappings {
+		if m.Holds(uint64(uintptr(unsafe.Pointer(&page[0])))) {
+			return s.uses[file{m.Device, m.Inode}], nil
 		}
 	}
 	return None, os.ErrNotExist

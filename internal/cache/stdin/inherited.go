@@ -5,10 +5,10 @@ import (
 	"os"
 	"slices"
 	"strconv"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/proc"
 	"github.com/vrift/vrift/internal/cache/runlog"
 )
 
@@ -78,13 +78,8 @@ func (o *Others) Unused() *runlog.Cause {
 // Close stops watching.
 func (o *Others) Close() { unwatch(o.watch) }
 
+// closesOnExec is also true of a descriptor that is closed already.
 func closesOnExec(pid, fd int) bool {
-	info, err := os.ReadFile(fmt.Sprintf("/proc/%d/fdinfo/%d", pid, fd))
-	if err != nil {
-		return true // closed already
-	}
-	_, rest, _ := strings.Cut(string(info), "flags:\t")
-	octal, _, _ := strings.Cut(rest, "\n")
-	flags, _ := strconv.ParseUint(octal, 8, 32)
-	return flags&unix.O_CLOEXEC != 0
+	d, err := proc.TID(pid).Descriptor(fd)
+	return err != nil || d.Flags&unix.O_CLOEXEC != 0
 }

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/vrift/vrift/internal/base/git"
 	"github.com/vrift/vrift/internal/project/gitrepo"
 	"github.com/vrift/vrift/internal/project/registry"
 )
@@ -60,7 +61,7 @@ func (j *job) makePlan(ctx context.Context) error {
 	j.plan.profiles = map[string]bool{}
 	p := planner{job: j, ctx: ctx, budget: largeBytes}
 	var s scope
-	if top, ok := gitrepo.Top(j.From); ok && top != j.From {
+	if top, ok := git.Top(j.From); ok && top != j.From {
 		j.notes.add(notInRepo, top)
 		s = p.enterRepo("")
 	}

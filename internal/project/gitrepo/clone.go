@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/vrift/vrift/internal/base/fileio"
+	"github.com/vrift/vrift/internal/base/git"
 	"github.com/vrift/vrift/internal/base/parallel"
 )
 
@@ -93,13 +94,13 @@ func (c *Cloner) configure(ctx context.Context, gitDir, workTree string) error {
 			edits = append(edits, []string{"core.bare", "false"})
 		}
 		if bytes.Contains(lower, []byte("hookspath")) {
-			hooks, _ := git(ctx, "/", "", "config", "--file", file, "core.hooksPath")
+			hooks, _ := git.Run(ctx, "/", "", "config", "--file", file, "core.hooksPath")
 			if hooks = strings.TrimSuffix(hooks, "\n"); c.Rewrite(hooks) != hooks {
 				edits = append(edits, []string{"core.hooksPath", c.Rewrite(hooks)})
 			}
 		}
 		for _, edit := range edits {
-			if _, err := git(ctx, "/", "", append([]string{"config", "--file", file}, edit...)...); err != nil {
+			if _, err := git.Run(ctx, "/", "", append([]string{"config", "--file", file}, edit...)...); err != nil {
 				return err
 			}
 		}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/vrift/vrift/internal/base/git"
 )
 
 // checkout runs a script in a new repository. The test fails if anything runs
@@ -23,7 +25,7 @@ func checkout(t *testing.T, script string) string {
 		commit() { git add -A; git commit -qm change; }
 		git init -q checkout; cd checkout
 		`+script)
-	cmd.Dir, cmd.Env = base, append(Environ(), "TRAP="+trap)
+	cmd.Dir, cmd.Env = base, append(git.Environ(), "TRAP="+trap)
 	if out, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}

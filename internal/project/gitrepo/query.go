@@ -5,12 +5,14 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/vrift/vrift/internal/base/git"
 )
 
 // Ignored lists what Git ignores below dir, relative to it. A directory that is
 // ignored whole, and holds nothing tracked, is one entry that ends in a slash.
 func Ignored(ctx context.Context, dir string) ([]string, error) {
-	listed, err := listFiles(ctx, dir, "--others", "--ignored", "--exclude-standard", "--directory")
+	listed, err := git.ListFiles(ctx, dir, "--others", "--ignored", "--exclude-standard", "--directory")
 	slices.Sort(listed)
 	var ignored []string
 	for i, name := range listed {
@@ -26,28 +28,28 @@ func Ignored(ctx context.Context, dir string) ([]string, error) {
 
 // Tracked lists the files in the index that are below dir, relative to it.
 func Tracked(ctx context.Context, dir string) ([]string, error) {
-	return listFiles(ctx, dir)
+	return git.ListFiles(ctx, dir)
 }
 
 // Uncommitted lists the changed, staged and untracked files of the work tree
 // dir. A submodule with changes is one entry. No filter runs, so a file that has
 // one, as with Git LFS, may be listed when only its time has changed.
 func Uncommitted(ctx context.Context, dir string) ([]string, error) {
-	lines, err := paths(ctx, dir, "status", "--porcelain", "-z", "--no-renames", "--untracked-files=all", "--ignore-submodules=dirty")
+	lines, err := git.Paths(ctx, dir, "status", "--porcelain", "-z", "--no-renames", "--untracked-files=all", "--ignore-submodules=dirty")
 	if err != nil {
 		return nil, err
 	}
 	for i, line := range lines {
 		lines[i] = strings.TrimSuffix(line[len("XY "):], "/")
 	}
-	staged, err := paths(ctx, dir, "ls-files", "-z", "--stage")
+	staged, err := git.Paths(ctx, dir, "ls-files", "-z", "--stage")
 	for _, line := range staged {
 		const submoduleMode = "160000 "
 		_, name, _ := strings.Cut(line, "\t")
 		if !strings.HasPrefix(line, submoduleMode) || slices.Contains(lines, name) || !exists(filepath.Join(dir, name, ".git")) {
 			continue
 		}
-		if _, prefix := locate(filepath.Join(dir, name)); prefix != "" {
+		if _, prefix := git.Locate(filepath.Join(dir, name)); prefix != "" {
 			continue // its .git is no repository
 		}
 		inner, err := Uncommitted(ctx, filepath.Join(dir, name))
@@ -65,27 +67,27 @@ func Uncommitted(ctx context.Context, dir string) ([]string, error) {
 // commits are neither on a remote's branch nor in the repository at other,
 // which may be empty.
 func Unshared(ctx context.Context, dir, other string) ([]string, error) {
-	out, err := git(ctx, dir, "", "for-each-ref", "--format=%(objectname) %(refname:short)",
+	out, err := git.Run(ctx, dir, "", "for-each-ref", "--format=%(objectname) %(refname:short)",
 		"refs/heads", "refs/tags", "refs/stash")
 	if err != nil {
 		return nil, err
 	}
 	// A detached HEAD may hold the only reference to a commit.
-	if head, err := git(ctx, dir, "", "rev-parse", "-q", "--verify", "HEAD"); err == nil {
+	if head, err := git.Run(ctx, dir, "", "rev-parse", "-q", "--verify", "HEAD"); err == nil {
 		if head = strings.TrimSpace(head); !strings.Contains(out, head) {
 			out += head + " HEAD\n"
 		}
 	}
 	if other != "" {
 		// This answers "ID missing" for an object that other lacks.
-		if known, err := git(ctx, other, out, "cat-file", "--batch-check=%(objectname) present %(rest)"); err == nil {
+		if known, err := git.Run(ctx, other, out, "cat-file", "--batch-check=%(objectname) present %(rest)"); err == nil {
 			out = withoutPresent(out, known)
 		}
 	}
 	var names []string
 	for line := range strings.Lines(out) {
 		id, name, _ := strings.Cut(strings.TrimSpace(line), " ")
-		own, err := git(ctx, dir, "", "rev-list", "-1", id, "--not", "--remotes")
+		own, err := git.Run(ctx, dir, "", "rev-list", "-1", id, "--not", "--remotes")
 		if err != nil {
 			return nil, err
 		}

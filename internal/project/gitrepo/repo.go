@@ -13,6 +13,7 @@ import (
 
 	"github.com/vrift/vrift/internal/base/atomicfile"
 	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/base/git"
 )
 
 // Unsafe is the code of a repository that vrift will not write to or copy.
@@ -23,19 +24,6 @@ type Repo struct {
 	WorkTree  string
 	GitDir    string // HEAD and the index
 	CommonDir string // objects, branches and settings; differs from GitDir in a linked worktree
-}
-
-// Top returns the nearest directory at or above dir that has a .git.
-func Top(dir string) (string, bool) {
-	for ; ; dir = filepath.Dir(dir) {
-		dotGit := filepath.Join(dir, ".git")
-		if info, err := os.Stat(dotGit); err == nil && (!info.IsDir() || exists(filepath.Join(dotGit, "HEAD"))) {
-			return dir, true
-		}
-		if dir == "/" {
-			return "", false
-		}
-	}
 }
 
 // Open follows workTree's .git to its repository. If that leads to none, the
@@ -50,7 +38,7 @@ func Open(workTree string) (Repo, error) {
 		return r, errcode.New(Unsafe, "%s is a symbolic link, and vrift does not follow one out of a workspace; "+
 			"replace it with a file that reads `gitdir: PATH`, which means the same to Git", r.GitDir)
 	case info.Mode().IsRegular():
-		if r.GitDir, err = follow(r.GitDir, "gitdir: "); err != nil {
+		if r.GitDir, err = git.Follow(r.GitDir, "gitdir: "); err != nil {
 			return r, err
 		}
 	}
@@ -59,7 +47,7 @@ func Open(workTree string) (Repo, error) {
 	}
 	r.CommonDir = r.GitDir
 	if pointer := filepath.Join(r.GitDir, "commondir"); exists(pointer) {
-		r.CommonDir, err = follow(pointer, "")
+		r.CommonDir, err = git.Follow(pointer, "")
 	}
 	return r, err
 }
@@ -74,22 +62,6 @@ func InitEmpty(dir string) error {
 	return atomicfile.WriteFile(gitDir+"/HEAD", []byte("ref: refs/heads/main\n"), 0o644)
 }
 
-// follow resolves the path that the file pointer holds after prefix.
-func follow(pointer, prefix string) (string, error) {
-	text, err := os.ReadFile(pointer)
-	if err != nil {
-		return "", err
-	}
-	target, ok := strings.CutPrefix(strings.TrimRight(string(text), "\r\n"), prefix)
-	if !ok {
-		return "", fmt.Errorf("%s names no Git repository: %w", pointer, fs.ErrNotExist)
-	}
-	if !filepath.IsAbs(target) {
-		target = filepath.Dir(pointer) + "/" + target
-	}
-	return filepath.EvalSymlinks(target)
-}
-
 func exists(path string) bool {
 	_, err := os.Lstat(path)
 	return err == nil
@@ -98,7 +70,7 @@ func exists(path string) bool {
 // Exclude hides the given names in dir from the repository that dir is in, if
 // any, through its info/exclude file.
 func Exclude(dir string, names ...string) error {
-	top, ok := Top(dir)
+	top, ok := git.Top(dir)
 	if !ok {
 		return nil
 	}

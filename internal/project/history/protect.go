@@ -12,6 +12,7 @@ import (
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/base/atomicfile"
 	"github.com/vrift/vrift/internal/base/filelock"
+	"github.com/vrift/vrift/internal/base/git"
 	"github.com/vrift/vrift/internal/project/gitrepo"
 	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/internal/store/tree"
@@ -85,7 +86,7 @@ func (p *Project) needsProtection() bool {
 	} else if exists(protected) {
 		return true
 	}
-	if _, inGit := gitrepo.Top(root); !inGit {
+	if _, inGit := git.Top(root); !inGit {
 		return false
 	}
 	heads, _ := p.heads()

@@ -14,6 +14,7 @@ import (
 	"github.com/vrift/vrift/internal/base/atomicfile"
 	"github.com/vrift/vrift/internal/base/config"
 	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/base/git"
 	"github.com/vrift/vrift/internal/base/ui"
 	"github.com/vrift/vrift/internal/project/gitrepo"
 	"github.com/vrift/vrift/internal/project/registry"
@@ -104,7 +105,7 @@ func (w *Workspace) checkStowable(ctx context.Context, rel string) error {
 
 func checkUntracked(ctx context.Context, plain string) error {
 	dir, name := filepath.Split(plain)
-	if _, inRepo := gitrepo.Top(filepath.Clean(dir)); !inRepo {
+	if _, inRepo := git.Top(filepath.Clean(dir)); !inRepo {
 		return nil
 	}
 	tracked, err := gitrepo.Tracked(ctx, dir)

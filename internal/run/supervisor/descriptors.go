@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrift/vrift/internal/run/tracee"
+	"github.com/vrift/vrift/internal/base/proc"
 	"github.com/vrift/vrift/internal/vfs/ops"
 )
 
@@ -31,7 +31,7 @@ func (t *trap) replace(r replacement) (err error) {
 
 // seek moves the offset of one of the caller's directories. Where descriptors
 // cannot be borrowed, it returns a new one to replace it with.
-func (t *trap) seek(fd int, d tracee.Descriptor, offset int64, virtual bool) (*replacement, error) {
+func (t *trap) seek(fd int, d proc.Descriptor, offset int64, virtual bool) (*replacement, error) {
 	if borrowed, err := t.process.pid.Borrow(fd); err == nil {
 		defer unix.Close(borrowed)
 		_, err = unix.Seek(borrowed, offset, io.SeekStart)

@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/run/tracee"
 	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/internal/vfs/resolve"
 )
@@ -32,7 +33,7 @@ func Probe() (Support, error) {
 		return Support{}, err
 	}
 	defer unix.Close(int(listener))
-	s := Support{FastSwitch: listener.Tune(), Trace: pid.Traceable()}
+	s := Support{FastSwitch: listener.Tune(), Trace: tracee.Traceable(pid)}
 	if fd, err := pid.Borrow(2); err != nil {
 		s.Borrow = err
 	} else {

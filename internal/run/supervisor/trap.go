@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/proc"
 	"github.com/vrift/vrift/internal/base/spawn"
 	"github.com/vrift/vrift/internal/run/seccomp"
 	"github.com/vrift/vrift/internal/run/tracee"
@@ -23,7 +24,7 @@ type trap struct {
 	process *process
 	inherited
 
-	status *tracee.Status
+	status *proc.Status
 	creds  *resolve.Creds
 	// unreadable is set once an argument could not be fetched. The kernel will fail on it
 	// too, unless the process has only hidden its memory from the supervisor.
@@ -165,7 +166,7 @@ func (t *trap) require(valid bool) {
 // TID implements ops.Caller.
 func (t *trap) TID() int { return int(t.thread) }
 
-func (t *trap) readStatus() *tracee.Status {
+func (t *trap) readStatus() *proc.Status {
 	if t.status == nil {
 		status, _ := t.thread.Status() // if it is gone, nobody sees the result
 		t.status = &status

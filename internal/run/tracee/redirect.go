@@ -32,11 +32,11 @@ func (r *Reaper) Do(call Redirect, release func()) error {
 	events, stop := r.watch(call.Thread, call.Process, call.Number == unix.SYS_EXECVE)
 	defer stop()
 	t := call.Thread
-	if err := t.ptrace(unix.PTRACE_SEIZE, 0, unix.PTRACE_O_TRACESYSGOOD|unix.PTRACE_O_TRACEEXEC); err != nil {
+	if err := ptrace(t, unix.PTRACE_SEIZE, 0, unix.PTRACE_O_TRACESYSGOOD|unix.PTRACE_O_TRACEEXEC); err != nil {
 		return err
 	}
 	// From here on, a request fails only if the thread has been killed.
-	_ = t.ptrace(unix.PTRACE_INTERRUPT, 0, 0)
+	_ = ptrace(t, unix.PTRACE_INTERRUPT, 0, 0)
 	release()
 	if status := <-events; !status.Stopped() {
 		return nil
@@ -44,9 +44,9 @@ func (r *Reaper) Do(call Redirect, release func()) error {
 	var saved registers
 	var mask uint64
 	blocked := ^mask
-	t.registers(unix.PTRACE_GETREGSET, &saved)
-	t.signalMask(unix.PTRACE_GETSIGMASK, &mask)
-	t.signalMask(unix.PTRACE_SETSIGMASK, &blocked)
+	moveRegisters(t, unix.PTRACE_GETREGSET, &saved)
+	signalMask(t, unix.PTRACE_GETSIGMASK, &mask)
+	signalMask(t, unix.PTRACE_SETSIGMASK, &blocked)
 
 	const redZone = 128
 	scratch := (saved.stack() - redZone - MaxRedirectPath - 1) &^ 15
@@ -55,15 +55,15 @@ func (r *Reaper) Do(call Redirect, release func()) error {
 	if t.Read(scratch, old) == nil && t.Write(scratch, append([]byte(call.Path), 0)) == nil {
 		call.Args[call.PathArgument] = scratch
 		changed := saved.repeating(call.Number, call.Args, call.Cookie)
-		t.registers(unix.PTRACE_SETREGSET, &changed)
+		moveRegisters(t, unix.PTRACE_SETREGSET, &changed)
 		for stops := 0; stops < 2; { // at the call's entry and exit
-			_ = t.ptrace(unix.PTRACE_SYSCALL, 0, 0)
+			_ = ptrace(t, unix.PTRACE_SYSCALL, 0, 0)
 			switch status := <-events; {
 			case !status.Stopped():
 				return nil
 			case status.TrapCause() == unix.PTRACE_EVENT_EXEC:
-				call.Process.signalMask(unix.PTRACE_SETSIGMASK, &mask)
-				_ = call.Process.ptrace(unix.PTRACE_DETACH, 0, 0)
+				signalMask(call.Process, unix.PTRACE_SETSIGMASK, &mask)
+				_ = ptrace(call.Process, unix.PTRACE_DETACH, 0, 0)
 				return nil
 			case status.StopSignal() == unix.SIGTRAP|0x80:
 				stops++
@@ -71,33 +71,33 @@ func (r *Reaper) Do(call Redirect, release func()) error {
 				pending = uintptr(unix.SIGSTOP) // the one signal that cannot be blocked or fatal
 			}
 		}
-		t.registers(unix.PTRACE_GETREGSET, &changed)
+		moveRegisters(t, unix.PTRACE_GETREGSET, &changed)
 		result = changed.result()
 		_ = t.Write(scratch, old)
 	}
 	saved.setResult(result)
-	t.registers(unix.PTRACE_SETREGSET, &saved)
-	t.signalMask(unix.PTRACE_SETSIGMASK, &mask)
-	_ = t.ptrace(unix.PTRACE_DETACH, 0, pending)
+	moveRegisters(t, unix.PTRACE_SETREGSET, &saved)
+	signalMask(t, unix.PTRACE_SETSIGMASK, &mask)
+	_ = ptrace(t, unix.PTRACE_DETACH, 0, pending)
 	return nil
 }
 
 // Traceable tries to become the tracer of a process that is about to be killed.
-func (t TID) Traceable() error { return t.ptrace(unix.PTRACE_SEIZE, 0, 0) }
+func Traceable(t TID) error { return ptrace(t, unix.PTRACE_SEIZE, 0, 0) }
 
-func (t TID) ptrace(request int, address, data uintptr) error {
+func ptrace(t TID, request int, address, data uintptr) error {
 	if _, _, errno := unix.Syscall6(unix.SYS_PTRACE, uintptr(request), uintptr(t), address, data, 0, 0); errno != 0 {
 		return errno
 	}
 	return nil
 }
 
-func (t TID) registers(request int, r *registers) {
+func moveRegisters(t TID, request int, r *registers) {
 	const general = 1 // NT_PRSTATUS
 	vector := unix.Iovec{Base: (*byte)(unsafe.Pointer(r)), Len: uint64(unsafe.Sizeof(*r))}
 	_, _, _ = unix.Syscall6(unix.SYS_PTRACE, uintptr(request), uintptr(t), general, uintptr(unsafe.Pointer(&vector)), 0, 0)
 }
 
-func (t TID) signalMask(request int, mask *uint64) {
+func signalMask(t TID, request int, mask *uint64) {
 	_, _, _ = unix.Syscall6(unix.SYS_PTRACE, uintptr(request), uintptr(t), unsafe.Sizeof(*mask), uintptr(unsafe.Pointer(mask)), 0, 0)
 }

@@ -31,6 +31,7 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/base/atomicfile"
 	"github.com/vrift/vrift/internal/base/filelock"
+	"github.com/vrift/vrift/internal/base/proc"
 	"github.com/vrift/vrift/internal/base/wire"
 	"github.com/vrift/vrift/internal/store/inflight"
 )
@@ -47,7 +48,7 @@ type Record struct{ dir, key string }
 type Place struct {
 	Path    string
 	Device  uint64
-	Mount   string    // as mountOf describes it; release 0.2 left it out
+	Mount   string    // as proc.MountOf describes it; release 0.2 left it out
 	Marker  string    // what its .rift held
 	Missing time.Time // since when it has been absent from a file system that is there
 }
@@ -60,7 +61,7 @@ func (p Place) Is(now Place) bool {
 // Mounted reports whether the nearest directory on the way to p is on the device
 // and the mount that the workspace was on.
 func (p Place) Mounted() bool {
-	if p.Mount != "" && p.Mount != mountOf(p.Path) {
+	if p.Mount != "" && p.Mount != proc.MountOf(p.Path) {
 		return false
 	}
 	for dir := p.Path; ; dir = filepath.Dir(dir) {
@@ -152,7 +153,7 @@ func (r Record) Place() (Place, error) {
 // SetPlace records where the workspace is, or was.
 func (r Record) SetPlace(p Place) error {
 	if p.Marker == "" && p.Missing.IsZero() {
-		p.Marker, p.Mount = MarkerAt(p.Path), mountOf(p.Path)
+		p.Marker, p.Mount = MarkerAt(p.Path), proc.MountOf(p.Path)
 	}
 	var missing int64
 	if !p.Missing.IsZero() {

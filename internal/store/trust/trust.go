@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/vrift/vrift/internal/base/errcode"
-	"github.com/vrift/vrift/internal/project/gitrepo"
+	"github.com/vrift/vrift/internal/base/git"
 )
 
 // Untrusted is the code of state that may have come with a checkout.
@@ -48,7 +48,7 @@ func Check(root string) error {
 // Untracked fails with the code Untrusted if Git tracks one of the names in dir,
 // and with another if there is no telling.
 func Untracked(dir string, names ...string) error {
-	name, workTree, err := gitrepo.Tracks(dir, names...)
+	name, workTree, err := git.Tracks(dir, names...)
 	if name == "" {
 		return err
 	}

@@ -2,11 +2,11 @@ package daemon
 
 import (
 	"os"
-	"strconv"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/proc"
 	"github.com/vrift/vrift/internal/base/spawn"
 	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/internal/vfs/runclient"
@@ -73,9 +73,7 @@ func launch(h home.Home) error {
 // such as make's jobserver or the lock of flock(1).
 func highestInherited() int {
 	highest := 0
-	entries, _ := os.ReadDir("/proc/self/fd")
-	for _, e := range entries {
-		fd, _ := strconv.Atoi(e.Name())
+	for _, fd := range proc.Self.Descriptors() {
 		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && flags&unix.FD_CLOEXEC == 0 {
 			highest = max(highest, fd)
 		}

@@ -7,17 +7,15 @@
 package liverun
 
 import (
-	"bytes"
-	"fmt"
 	"math"
 	"os"
 	"slices"
-	"strconv"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/base/proc"
 	"github.com/vrift/vrift/internal/store/tree"
 )
 
@@ -68,22 +66,12 @@ func holders(dir *os.File, from, to int64) []int {
 }
 
 func isAncestor(pid int) bool {
-	for at := os.Getppid(); at > 0; at = parentOf(at) {
-		if at == pid {
+	for at := proc.TID(os.Getppid()); at > 0; {
+		if int(at) == pid {
 			return true
 		}
+		status, _ := at.Status() // one that cannot be read has no parent
+		at = status.Parent
 	}
 	return false
-}
-
-// parentOf returns 0 for a process that cannot be read.
-func parentOf(pid int) int {
-	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	// pid (name) state parent …
-	fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
-	if len(fields) < 2 {
-		return 0
-	}
-	parent, _ := strconv.Atoi(string(fields[1]))
-	return parent
 }

@@ -1,4 +1,5 @@
-package gitrepo
+// Package git is the one way of starting Git, and tells without Git what an index tracks.
+package git
 
 import (
 	"bytes"
@@ -30,7 +31,7 @@ func Environ() []string {
 // no file in the work tree. They are spared the search for filters.
 var unfiltered = []string{"cat-file", "config", "for-each-ref", "ls-files", "rev-list", "rev-parse"}
 
-// git runs a Git command on the work tree that dir is in. Paths in its arguments
+// Run runs a Git command on the work tree that dir is in. Paths in its arguments
 // and its output are relative to the top of that work tree.
 //
 // Git runs no program on vrift's behalf, as a clone may have delivered it. So Git
@@ -39,7 +40,7 @@ var unfiltered = []string{"cat-file", "config", "for-each-ref", "ls-files", "rev
 // monitor, hooks, filters and transports are off, because even the user's own
 // settings may name a script in the work tree. For the same reason, a command
 // must not enter submodules, whose filters are not known here.
-func git(ctx context.Context, dir, input string, args ...string) (string, error) {
+func Run(ctx context.Context, dir, input string, args ...string) (string, error) {
 	// Without optional locks, a question never rewrites the index.
 	options := []string{
 		"--no-optional-locks", "--literal-pathspecs",
@@ -55,7 +56,7 @@ func git(ctx context.Context, dir, input string, args ...string) (string, error)
 	cmd := exec.CommandContext(ctx, "git", append(options, args...)...)
 	var stderr bytes.Buffer
 	// Naming the repository with --git-dir would skip Git's check of its owner.
-	cmd.Dir, _ = locate(dir)
+	cmd.Dir, _ = Locate(dir)
 	cmd.Env = append(Environ(), "GIT_CEILING_DIRECTORIES="+filepath.Dir(cmd.Dir), "GIT_NO_LAZY_FETCH=1", "GIT_ALLOW_PROTOCOL=")
 	if cmd.Stderr = &stderr; input != "" {
 		cmd.Stdin = strings.NewReader(input)
@@ -68,26 +69,9 @@ func git(ctx context.Context, dir, input string, args ...string) (string, error)
 	return string(out), nil
 }
 
-// locate returns the top of dir's work tree, and the way from there to dir: empty,
-// or ending in a slash. Outside any work tree, top is the root directory.
-func locate(dir string) (top, prefix string) {
-	if resolved, err := filepath.EvalSymlinks(dir); err == nil {
-		dir = resolved
-	}
-	dir, err := filepath.Abs(dir)
-	if err != nil {
-		return "/", ""
-	}
-	top, ok := Top(dir)
-	if !ok {
-		return "/", ""
-	}
-	return top, strings.TrimPrefix(dir[len(top):]+"/", "/")
-}
-
 // filtersOff returns the options that disable each filter configured for dir.
 func filtersOff(ctx context.Context, dir string) (options []string, err error) {
-	keys, err := paths(ctx, dir, "config", "-z", "--name-only", "--list")
+	keys, err := Paths(ctx, dir, "config", "-z", "--name-only", "--list")
 	for _, key := range keys {
 		if !strings.HasPrefix(key, "filter.") {
 			continue
@@ -100,21 +84,21 @@ func filtersOff(ctx context.Context, dir string) (options []string, err error) {
 	return options, err
 }
 
-// paths runs a Git command that ends each item of its output with a NUL.
-func paths(ctx context.Context, dir string, args ...string) ([]string, error) {
-	out, err := git(ctx, dir, "", args...)
+// Paths runs a Git command that ends each item of its output with a NUL.
+func Paths(ctx context.Context, dir string, args ...string) ([]string, error) {
+	out, err := Run(ctx, dir, "", args...)
 	return strings.FieldsFunc(out, func(r rune) bool { return r == 0 }), err
 }
 
-// listFiles runs `git ls-files` for what is below dir, and returns paths relative
+// ListFiles runs `git ls-files` for what is below dir, and returns paths relative
 // to dir. A listed directory that is dir, or holds it, becomes "./".
-func listFiles(ctx context.Context, dir string, options ...string) ([]string, error) {
+func ListFiles(ctx context.Context, dir string, options ...string) ([]string, error) {
 	args := append([]string{"ls-files", "-z"}, options...)
-	_, prefix := locate(dir)
+	_, prefix := Locate(dir)
 	if prefix == "" {
-		return paths(ctx, dir, args...)
+		return Paths(ctx, dir, args...)
 	}
-	names, err := paths(ctx, dir, append(args, "--", prefix)...)
+	names, err := Paths(ctx, dir, append(args, "--", prefix)...)
 	for i, name := range names {
 		if rest, ok := strings.CutPrefix(name, prefix); ok && rest != "" {
 			names[i] = rest

@@ -1,4 +1,4 @@
-package gitrepo
+package git
 
 import (
 	"bufio"
@@ -50,7 +50,7 @@ func (s indexSearch) match(entry []byte) int {
 
 func (s indexSearch) workTree(top string) (int, error) {
 	gitDir := filepath.Join(top, ".git")
-	if target, err := follow(gitDir, "gitdir: "); err == nil {
+	if target, err := Follow(gitDir, "gitdir: "); err == nil {
 		gitDir = target
 	} else if errors.Is(err, fs.ErrNotExist) {
 		return -1, nil
@@ -80,7 +80,7 @@ func (s indexSearch) workTree(top string) (int, error) {
 }
 
 func (s indexSearch) askGit(top string) (int, error) {
-	tracked, err := Tracked(context.Background(), top)
+	tracked, err := ListFiles(context.Background(), top)
 	for _, entry := range tracked {
 		if found := s.match([]byte(entry)); found >= 0 {
 			return found, nil
@@ -91,7 +91,7 @@ func (s indexSearch) askGit(top string) (int, error) {
 
 // hashSizeOf returns the length of the repository's object names in bytes.
 func hashSizeOf(gitDir string) int {
-	if common, err := follow(filepath.Join(gitDir, "commondir"), ""); err == nil {
+	if common, err := Follow(filepath.Join(gitDir, "commondir"), ""); err == nil {
 		gitDir = common
 	}
 	settings, _ := os.ReadFile(filepath.Join(gitDir, "config"))

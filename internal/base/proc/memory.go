@@ -1,6 +1,4 @@
-// Package tracee reaches into the processes of a run: their memory, their
-// entries in /proc and, as a last resort, their registers.
-package tracee
+package proc
 
 import (
 	"bytes"
@@ -10,9 +8,6 @@ import (
 
 	"golang.org/x/sys/unix"
 )
-
-// TID is a thread, or the process that it leads.
-type TID int
 
 // pageSize is the smallest page size of any architecture. A read that stays within a page
 // cannot fail halfway.
@@ -59,9 +54,6 @@ func (t TID) Patch(address uint64, offsets []uintptr, pieces [][]byte) error {
 	}
 	return err
 }
-
-// Bytes returns the memory of a plain value, for Read and Write.
-func Bytes[T any](v *T) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(v)), unsafe.Sizeof(*v)) }
 
 // String reads a C string of fewer than limit bytes.
 func (t TID) String(address uint64, limit int) (string, error) {

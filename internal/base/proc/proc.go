@@ -1,18 +1,30 @@
-package tracee
+// Package proc looks into processes: their entries in /proc, and their memory.
+// No other package parses what /proc tells of processes, locks and mounts.
+package proc
 
 import (
 	"errors"
-	"io"
+	"math"
 	"os"
 	"strconv"
 	"strings"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
+// TID is a thread, or the process that it leads.
+type TID int
+
+// Self stands for this process in what reads /proc, even a /proc of another PID namespace.
+const Self TID = math.MinInt32
+
 // Path returns the path of one of the thread's entries in /proc.
-func (t TID) Path(entry string) string { return "/proc/" + strconv.Itoa(int(t)) + "/" + entry }
+func (t TID) Path(entry string) string {
+	if t == Self {
+		return "/proc/self/" + entry
+	}
+	return "/proc/" + strconv.Itoa(int(t)) + "/" + entry
+}
 
 // readSmall reads the first lines of a file of /proc, each after a newline.
 func readSmall(path string) (string, error) {
@@ -69,6 +81,13 @@ func (t TID) Status() (Status, error) {
 		s.Groups = append(s.Groups, int(number(groups, i, 10)))
 	}
 	return s, err
+}
+
+// Terminal returns the device number of the process's controlling terminal, or 0.
+func (t TID) Terminal() uint64 {
+	// pid (name) state parent group session terminal …
+	stat, _ := readSmall(t.Path("stat"))
+	return uint64(uint32(number(strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:]), 4, 10)))
 }
 
 // Limit returns one of the process's soft resource limits. Anyone may read those
@@ -136,42 +155,6 @@ func (t TID) Borrow(fd int) (int, error) {
 func (t TID) Owns(thread TID) bool {
 	err := unix.Tgkill(int(t), int(thread), 0)
 	return err == nil || errors.Is(err, unix.EPERM)
-}
-
-// mapQuery is struct procmap_query, of Linux 6.11.
-type mapQuery struct {
-	size, _, address uint64
-	_                [7]uint64
-	nameSize, _      uint32
-	name             *byte
-	_                uint64
-}
-
-const procmapQuery = 0xc0686611
-
-// MappedAt returns the path of the file that is mapped at an address, or "".
-func (t TID) MappedAt(address uint64) string {
-	f, err := os.Open(t.Path("maps"))
-	if err != nil {
-		return ""
-	}
-	defer f.Close()
-	name := make([]byte, unix.PathMax)
-	q := &mapQuery{size: uint64(unsafe.Sizeof(mapQuery{})), address: address, nameSize: unix.PathMax, name: &name[0]}
-	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, f.Fd(), procmapQuery, uintptr(unsafe.Pointer(q))); errno == 0 {
-		return unix.ByteSliceToString(name)
-	}
-	maps, _ := io.ReadAll(f)
-	for line := range strings.Lines(string(maps)) {
-		span, _, _ := strings.Cut(line, " ")
-		low, high, _ := strings.Cut(span, "-")
-		start, _ := strconv.ParseUint(low, 16, 64)
-		end, _ := strconv.ParseUint(high, 16, 64)
-		if at := strings.IndexByte(line, '/'); start <= address && address < end && at >= 0 {
-			return strings.TrimSuffix(line[at:], "\n")
-		}
-	}
-	return ""
 }
 
 // Name returns the name of the thread's program, as ps shows it.
