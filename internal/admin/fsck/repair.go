@@ -18,6 +18,7 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/cache/remote"
+	"github.com/vrift/vrift/internal/store/scan"
 	"github.com/vrift/vrift/internal/store/tree"
 	"github.com/vrift/vrift/internal/vfs/state"
 )
@@ -126,7 +127,7 @@ func (c *checker) restoreDirectories(ctx context.Context) {
 				}
 				if dir := (Path{w.Path, affected.Path}); isBinding(dir.Path) && !done[dir] {
 					done[dir] = true
-					_, _ = tree.Ingest(ctx, c.store, filepath.Join(w.Path, dir.Path), tree.IngestOptions{SkipSpecial: true})
+					_, _ = scan.Ingest(ctx, c.store, filepath.Join(w.Path, dir.Path), scan.IngestOptions{SkipSpecial: true})
 				}
 			}
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/cache/toolchain/cargo"
 	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/store/scan"
 	"github.com/vrift/vrift/internal/store/tree"
 	"github.com/vrift/vrift/internal/vfs/liverun"
 	"github.com/vrift/vrift/internal/vfs/runclient"
@@ -107,7 +108,7 @@ func (w *Workspace) saveInHome(ctx context.Context, name, prefix string) (string
 	if err != nil || !slices.ContainsFunc(entries, func(e os.DirEntry) bool { return strings.HasPrefix(e.Name(), prefix) }) {
 		return "", err
 	}
-	e, err := tree.Ingest(ctx, w.store, control, tree.IngestOptions{
+	e, err := scan.Ingest(ctx, w.store, control, scan.IngestOptions{
 		SkipSpecial: true,
 		Skip:        func(rel string, _ bool) bool { return !strings.HasPrefix(rel, prefix) },
 	})

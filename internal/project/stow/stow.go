@@ -18,6 +18,7 @@ import (
 	"github.com/vrift/vrift/internal/base/ui"
 	"github.com/vrift/vrift/internal/project/gitrepo"
 	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/store/scan"
 	"github.com/vrift/vrift/internal/store/tree"
 	"github.com/vrift/vrift/internal/vfs/state"
 	"github.com/vrift/vrift/internal/vfs/stowed"
@@ -118,7 +119,7 @@ func checkUntracked(ctx context.Context, plain string) error {
 
 func (w *Workspace) ingestToStow(ctx context.Context, plain string) (tree.Entry, error) {
 	var nested atomic.Pointer[string]
-	e, err := w.ingest(ctx, "storing", plain, tree.IngestOptions{RequireIdle: true, Skip: func(rel string, _ bool) bool {
+	e, err := w.ingest(ctx, "storing", plain, scan.IngestOptions{RequireIdle: true, Skip: func(rel string, _ bool) bool {
 		if path.Base(rel) == state.Dir {
 			nested.Store(&rel)
 		}
@@ -146,7 +147,7 @@ func (w *Workspace) bind(rel string, e tree.Entry) error {
 }
 
 func (w *Workspace) checkUnchanged(ctx context.Context, plain string, stored tree.Entry) error {
-	now, err := w.ingest(ctx, "checking", asidePath(plain), tree.IngestOptions{RequireIdle: true})
+	now, err := w.ingest(ctx, "checking", asidePath(plain), scan.IngestOptions{RequireIdle: true})
 	if err == nil && !sameContent(now, stored) || errcode.Of(err) == tree.InUse {
 		return errcode.New(tree.InUse, "%s changed while it was being stowed; try again when nothing writes to it", plain)
 	}

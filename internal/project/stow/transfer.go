@@ -22,6 +22,7 @@ import (
 	"github.com/vrift/vrift/internal/base/ui"
 	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/internal/store/home"
+	"github.com/vrift/vrift/internal/store/scan"
 	"github.com/vrift/vrift/internal/store/tree"
 	"github.com/vrift/vrift/internal/vfs/state"
 )
@@ -109,7 +110,7 @@ func (w *Workspace) Ingest(ctx context.Context, source, vpath string) (Result, e
 	if err := w.checkFree(rel); err != nil {
 		return Result{}, err
 	}
-	e, err := w.ingest(ctx, "storing", source, tree.IngestOptions{Skip: func(rel string, isDir bool) bool {
+	e, err := w.ingest(ctx, "storing", source, scan.IngestOptions{Skip: func(rel string, isDir bool) bool {
 		return path.Base(rel) == state.Dir || isDir && slices.Contains(w.stateDirs(), filepath.Join(source, rel))
 	}})
 	if err == nil {
@@ -171,10 +172,10 @@ func (w *Workspace) Export(ctx context.Context, vpath, dest string) (Result, err
 	return w.export(ctx, e, dest)
 }
 
-func (w *Workspace) ingest(ctx context.Context, label, source string, opts tree.IngestOptions) (tree.Entry, error) {
+func (w *Workspace) ingest(ctx context.Context, label, source string, opts scan.IngestOptions) (tree.Entry, error) {
 	opts.Progress = ui.StartMeter(label)
 	defer opts.Progress.Stop()
-	return tree.Ingest(ctx, w.store, source, opts)
+	return scan.Ingest(ctx, w.store, source, opts)
 }
 
 func (w *Workspace) export(ctx context.Context, e tree.Entry, dest string) (Result, error) {

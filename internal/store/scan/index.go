@@ -1,7 +1,8 @@
-// Package scan stores plain directories in the CAS again and again, and
+// Package scan is the one walker that turns plain directories into trees. Ingest
+// stores a directory once. A Scanner stores or lists it again and again, and
 // reads only the files that changed in between.
 //
-// An index is a memofile of format version 1:
+// An index is a memo (see package atomicfile) of format version 1:
 //
 //	index    = node*                     the scanned directories, by their paths
 //	node     = string(name) fixed (digest | string(target)) children

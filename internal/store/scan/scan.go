@@ -14,11 +14,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/base/fileio"
 	"github.com/vrift/vrift/internal/base/parallel"
 	"github.com/vrift/vrift/internal/base/ui"
-
 	"github.com/vrift/vrift/internal/store/tree"
 )
 
@@ -32,6 +30,8 @@ var (
 	ErrSpecial    = errors.New("not a file, directory or symbolic link")
 )
 
+var errSkipped = errors.New("skipped")
+
 // Scanner stores parts of one workspace. Its callbacks are called concurrently.
 type Scanner struct {
 	Index    *Index
@@ -40,7 +40,7 @@ type Scanner struct {
 	Batch    *cas.Batch
 	Pool     *parallel.Pool
 	Progress *ui.Meter
-	// Read sees the content of the smaller files that had to be read.
+	// Read, if set, sees the content of the smaller files that had to be read.
 	Read func(d cas.Digest, content []byte)
 	// Listed, if set, sees each new directory object, after all that is in it.
 	Listed func(d cas.Digest, entries []tree.Entry)
@@ -77,6 +77,7 @@ func (s *Scanner) stored(n *node) bool {
 type scan struct {
 	*Scanner
 	settledBefore int64
+	ingest        *ingest // nil except in Ingest
 }
 
 // visit brings n up to date with name in dir, and reports whether its Entry
@@ -86,7 +87,7 @@ func (s scan) visit(dir fileio.File, name, parent string, n *node, depth int) (b
 	var st unix.Stat_t
 	err := unix.Fstatat(int(dir), name, &st, unix.AT_SYMLINK_NOFOLLOW)
 	if err == nil && s.Skip != nil && s.Skip(path.Join(parent, n.Name), st.Mode&unix.S_IFMT == unix.S_IFDIR) {
-		err = unix.ENOENT
+		err = errSkipped
 	}
 	if err == nil {
 		// The stamp is taken before the content is read, so a change in between is seen next time.
@@ -131,6 +132,11 @@ func (s scan) leaveOut(rel string, n *node, err error) error {
 	switch {
 	case errors.As(err, &fatal{}):
 		return err
+	case errors.Is(err, errSkipped):
+	case s.ingest != nil:
+		if err = s.ingest.refusal(rel, err); err != nil {
+			return fatal{err}
+		}
 	case errors.Is(err, fs.ErrPermission), errors.Is(err, ErrUnfinished), errors.Is(err, ErrSpecial):
 		s.LeftOut(rel, err)
 	case errors.Is(err, unix.ENOENT), errors.Is(err, unix.ENOTDIR), errors.Is(err, unix.ELOOP),
@@ -143,8 +149,8 @@ func (s scan) leaveOut(rel string, n *node, err error) error {
 }
 
 func (s scan) directory(parent fileio.File, name, rel string, n *node, sameNames bool, depth int) error {
-	if depth > tree.MaxDepth {
-		return fatal{errcode.New(tree.TooDeep, "%s nests directories more than %d deep, which is the limit", s.Root, tree.MaxDepth)}
+	if err := tree.CheckDepth(s.Root, depth); err != nil {
+		return fatal{err}
 	}
 	dir, err := fileio.Open(parent, name, unix.O_DIRECTORY|unix.O_NOFOLLOW, 0)
 	if err != nil {
@@ -176,6 +182,9 @@ func (s scan) directory(parent fileio.File, name, rel string, n *node, sameNames
 		if n.Entry, err = tree.Write(s.Batch, n.Entry, entries); err == nil && s.Listed != nil {
 			s.Listed(n.Digest, entries)
 		}
+	}
+	if s.ingest != nil {
+		n.children = nil // which only an index needs
 	}
 	if err != nil && !errors.As(err, &fatal{}) {
 		return fatal{err}
@@ -214,9 +223,13 @@ func (s scan) file(dir fileio.File, name string, n *node) error {
 		return err
 	}
 	defer f.Close()
-	// This also keeps out of the index a file that is being changed through a
-	// shared mapping, whose times move only once for each write-back.
-	if n.unfinished = fileio.Unfinished(f, n.Mtime); n.unfinished {
+	if s.ingest != nil {
+		if err := s.ingest.checkIdle(f); err != nil {
+			return err
+		}
+	} else if n.unfinished = fileio.Unfinished(f, n.Mtime); n.unfinished {
+		// This also keeps out of the index a file that is being changed through a
+		// shared mapping, whose times move only once for each write-back.
 		if n.stamp.settled = false; s.Batch != nil {
 			return ErrUnfinished
 		}
@@ -233,16 +246,17 @@ func (s scan) file(dir fileio.File, name string, n *node) error {
 	switch {
 	case readErr == nil && uint64(length) == n.stamp.size && length < bufferSize:
 		n.Size = int64(length)
-		n.Digest, err = s.Batch.Add(buffer[:length])
-		s.Read(n.Digest, buffer[:length])
+		if n.Digest, err = s.Batch.Add(buffer[:length]); s.Read != nil {
+			s.Read(n.Digest, buffer[:length])
+		}
 	case readErr == nil || errors.Is(readErr, unix.EINTR):
 		n.Digest, n.Size, err = s.Batch.AddFile(f)
 	default:
 		return readErr
 	}
 	s.Progress.Add(n.Size)
-	if err != nil {
+	if err != nil && s.ingest == nil { // Ingest fails on any error, and adds the path
 		return fatal{err}
 	}
-	return nil
+	return err
 }

@@ -42,7 +42,7 @@ func TestScanAgreesWithIngest(t *testing.T) {
 		must(0, s.Batch.Commit())
 		must(0, s.Index.Save())
 		must(0, tree.Walk(store, got, func(string, tree.Entry) error { return nil }))
-		want := must(tree.Ingest(t.Context(), store, root+"/d", tree.IngestOptions{SkipSpecial: true}))
+		want := must(Ingest(t.Context(), store, root+"/d", IngestOptions{SkipSpecial: true}))
 		if got != want || reads.Load() != wantReads {
 			t.Fatalf("after %q: read %d files, want %d\ngot  %v\nwant %v", script, reads.Load(), wantReads, got, want)
 		}

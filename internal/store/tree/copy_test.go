@@ -1,4 +1,4 @@
-package tree
+package tree_test
 
 import (
 	"context"
@@ -17,7 +17,11 @@ import (
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/store/scan"
+	"github.com/vrift/vrift/internal/store/tree"
 )
+
+var must, tempDir, newStore, writeDir = tree.Must, tree.TempDir, tree.NewStore, tree.WriteDir
 
 // plant creates a random directory, file or link at path.
 func plant(t *testing.T, r *rand.Rand, path string, depth int) {
@@ -59,24 +63,24 @@ func TestRandomTreesSurviveTheRoundTrip(t *testing.T) {
 	for seed := range uint64(20) {
 		dir := tempDir(t)
 		plant(t, rand.New(rand.NewPCG(seed, 0)), dir+"/in", 0)
-		e, err := Ingest(t.Context(), store, dir+"/in", IngestOptions{})
+		e, err := scan.Ingest(t.Context(), store, dir+"/in", scan.IngestOptions{})
 		must(t, err)
-		must(t, Export(t.Context(), store, e, dir+"/out", nil))
+		must(t, tree.Export(t.Context(), store, e, dir+"/out", nil))
 		want := describe(t, dir+"/in")
 		if got := describe(t, dir+"/out"); !maps.Equal(got, want) {
 			t.Fatalf("seed %d: got %q, want %q", seed, got, want)
 		}
-		if again, err := Ingest(t.Context(), store, dir+"/out", IngestOptions{}); err != nil || again.Digest != e.Digest {
+		if again, err := scan.Ingest(t.Context(), store, dir+"/out", scan.IngestOptions{}); err != nil || again.Digest != e.Digest {
 			t.Fatalf("seed %d: the copy has the digest %s, want %s: %v", seed, again.Digest, e.Digest, err)
 		}
 		if got := paths(t, store, e); len(got) != len(want) {
-			t.Fatalf("seed %d: Walk found %d entries, want %d", seed, len(got), len(want))
+			t.Fatalf("seed %d: tree.Walk found %d entries, want %d", seed, len(got), len(want))
 		}
 	}
 }
 
-func paths(t *testing.T, store *cas.Store, e Entry) (all []string) {
-	must(t, Walk(store, e, func(rel string, _ Entry) error {
+func paths(t *testing.T, store *cas.Store, e tree.Entry) (all []string) {
+	must(t, tree.Walk(store, e, func(rel string, _ tree.Entry) error {
 		all = append(all, rel)
 		return nil
 	}))
@@ -100,12 +104,12 @@ func wantError(t *testing.T, err error, code errcode.Code, mention string) {
 func TestIngestRefusesOrSkips(t *testing.T) {
 	store, dir := newStore(t), sample(t)
 	must(t, unix.Mkfifo(dir+"/pipe", 0o600))
-	_, err := Ingest(t.Context(), store, dir, IngestOptions{})
-	wantError(t, err, SpecialFile, dir+"/pipe")
-	_, err = Ingest(t.Context(), store, dir+"/absent", IngestOptions{})
+	_, err := scan.Ingest(t.Context(), store, dir, scan.IngestOptions{})
+	wantError(t, err, tree.SpecialFile, dir+"/pipe")
+	_, err = scan.Ingest(t.Context(), store, dir+"/absent", scan.IngestOptions{})
 	wantError(t, err, errcode.NotFound, dir+"/absent")
 
-	e, err := Ingest(t.Context(), store, dir, IngestOptions{
+	e, err := scan.Ingest(t.Context(), store, dir, scan.IngestOptions{
 		SkipSpecial: true,
 		Skip:        func(rel string, isDir bool) bool { return rel == "sub/file" && !isDir },
 	})
@@ -120,25 +124,25 @@ func TestIngestNoticesAWriter(t *testing.T) {
 	f, err := os.OpenFile(dir+"/sub/file", os.O_WRONLY, 0)
 	must(t, err)
 	defer f.Close()
-	_, err = Ingest(t.Context(), newStore(t), dir, IngestOptions{RequireIdle: true})
-	wantError(t, err, InUse, dir+"/sub/file")
+	_, err = scan.Ingest(t.Context(), newStore(t), dir, scan.IngestOptions{RequireIdle: true})
+	wantError(t, err, tree.InUse, dir+"/sub/file")
 }
 
 func TestFailedExportLeavesNothing(t *testing.T) {
 	store, out := newStore(t), tempDir(t)
-	e, err := Ingest(t.Context(), store, sample(t), IngestOptions{})
+	e, err := scan.Ingest(t.Context(), store, sample(t), scan.IngestOptions{})
 	must(t, err)
-	wantError(t, Export(t.Context(), store, e, out, nil), errcode.Exists, out)
+	wantError(t, tree.Export(t.Context(), store, e, out, nil), errcode.Exists, out)
 
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if err := Export(ctx, store, e, out+"/copy", nil); !errors.Is(err, context.Canceled) {
+	if err := tree.Export(ctx, store, e, out+"/copy", nil); !errors.Is(err, context.Canceled) {
 		t.Errorf("cancelled: got %v", err)
 	}
 
 	object := store.Path(cas.Sum([]byte("content")))
 	must(t, errors.Join(os.Remove(object), os.WriteFile(object, []byte("CONTENT"), 0o600)))
-	wantError(t, Export(t.Context(), store, e, out+"/copy", nil), errcode.Damaged, out+"/copy/sub/file")
+	wantError(t, tree.Export(t.Context(), store, e, out+"/copy", nil), errcode.Damaged, out+"/copy/sub/file")
 	if left, _ := os.ReadDir(out); len(left) > 0 {
 		t.Errorf("left behind: %v", left)
 	}
@@ -147,11 +151,11 @@ func TestFailedExportLeavesNothing(t *testing.T) {
 func TestDepthLimit(t *testing.T) {
 	store, out := newStore(t), tempDir(t)
 	e := writeDir(t, store)
-	for range MaxDepth {
+	for range tree.MaxDepth {
 		e = writeDir(t, store, e)
 	}
-	must(t, Export(t.Context(), store, e, out+"/deepest", nil))
-	_, err := Ingest(t.Context(), store, out, IngestOptions{})
-	wantError(t, err, TooDeep, "2048")
-	wantError(t, Export(t.Context(), store, writeDir(t, store, e), out+"/deeper", nil), TooDeep, "2048")
+	must(t, tree.Export(t.Context(), store, e, out+"/deepest", nil))
+	_, err := scan.Ingest(t.Context(), store, out, scan.IngestOptions{})
+	wantError(t, err, tree.TooDeep, "2048")
+	wantError(t, tree.Export(t.Context(), store, writeDir(t, store, e), out+"/deeper", nil), tree.TooDeep, "2048")
 }

@@ -83,8 +83,8 @@ func (ex *exporter) entry(dir fileio.File, e Entry, rel string, depth int) error
 }
 
 func (ex *exporter) directory(parent fileio.File, e Entry, rel string, depth int) error {
-	if depth > MaxDepth {
-		return tooDeep(ex.dest)
+	if err := CheckDepth(ex.dest, depth); err != nil {
+		return err
 	}
 	children, err := Read(ex.store, e.Digest)
 	if err == nil {

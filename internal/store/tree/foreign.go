@@ -62,8 +62,8 @@ func (r *SetIDRemover) entry(batch *cas.Batch, e Entry, depth int) (Entry, error
 		e.Digest = digest
 		return e, nil
 	}
-	if depth > MaxDepth {
-		return e, tooDeep("the tree " + original.String())
+	if err := CheckDepth("the tree "+original.String(), depth); err != nil {
+		return e, err
 	}
 	children, err := Read(r.store, original)
 	if err != nil {

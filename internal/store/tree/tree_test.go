@@ -14,6 +14,9 @@ import (
 	"github.com/vrift/vrift/internal/base/errcode"
 )
 
+// The helpers, for the tests that import package scan and so lie outside this one.
+var Must, TempDir, NewStore, WriteDir = must, tempDir, newStore, writeDir
+
 func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {

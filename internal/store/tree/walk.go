@@ -12,6 +12,7 @@ import (
 // parents first, in the order of names. If visit returns fs.SkipDir, that
 // entry's children are left out.
 func Walk(store *cas.Store, root Entry, visit func(rel string, e Entry) error) error {
+	name := "the tree " + root.Digest.String()
 	var walk func(rel string, e Entry, depth int) error
 	walk = func(rel string, e Entry, depth int) error {
 		err := visit(rel, e)
@@ -21,8 +22,8 @@ func Walk(store *cas.Store, root Entry, visit func(rel string, e Entry) error) e
 		if err != nil || !e.IsDir() {
 			return err
 		}
-		if depth > MaxDepth {
-			return tooDeep("the tree " + root.Digest.String())
+		if err := CheckDepth(name, depth); err != nil {
+			return err
 		}
 		children, err := Read(store, e.Digest)
 		if err != nil {

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/store/tree"
+	"github.com/vrift/vrift/internal/store/scan"
 	"github.com/vrift/vrift/internal/vfs/resolve"
 	"github.com/vrift/vrift/internal/vfs/state"
 )
@@ -60,7 +60,7 @@ func FuzzResolve(f *testing.F) {
 		f.Fatal(err)
 	}
 	for _, rel := range []string{"b", "p/b", "v", "w"} {
-		entry, err := tree.Ingest(f.Context(), store, root+"/"+rel, tree.IngestOptions{})
+		entry, err := scan.Ingest(f.Context(), store, root+"/"+rel, scan.IngestOptions{})
 		if err = errors.Join(err, vol.Graft(state.Bound, rel, entry), os.RemoveAll(root+"/"+rel)); err != nil {
 			f.Fatal(err)
 		}
