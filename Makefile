@@ -41,11 +41,12 @@ demo:
 	@demo/run
 
 # make bench SUITES=cargo,googletest ROUNDS=5 CHART=docs/performance.svg
+# make bench SUITES=day PROJECTS=ripgrep WITH=vrift ROUNDS=1
 ROUNDS ?= 3
 bench:
 	@.ci/setup build demo test bench
 	@$(MAKE) --no-print-directory all
-	$(GO) run ./bench -suites '$(SUITES)' -rounds $(ROUNDS) -chart '$(CHART)'
+	$(GO) run ./bench -suites '$(SUITES)' -rounds $(ROUNDS) -chart '$(CHART)' -projects '$(PROJECTS)' -with '$(WITH)'
 
 lint: lint-go lint-c
 

@@ -16,6 +16,7 @@ import (
 type bench struct {
 	repo    string // the root of vrift's source tree
 	rounds  int
+	choice  choice
 	scratch string
 	home    string    // the current VRIFT_HOME
 	timings []outcome // for the chart

@@ -43,15 +43,6 @@ func fortyCrates(b *bench) cargoProject {
 	}
 }
 
-const ripgrepVersion = "14.1.1"
-
-func ripgrepSource(b *bench) string {
-	return b.fixture("ripgrep-"+ripgrepVersion, func(dir string) {
-		b.run(dir, "cargo", "info", "--registry", "crates-io", "ripgrep@"+ripgrepVersion)
-		b.run(dir, "sh", "-ec", `set -- "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/"$0"; cp -R "$1/." .`, "ripgrep-"+ripgrepVersion)
-	})
-}
-
 func startingContender(b *bench) contender {
 	dir := b.dir()
 	run := func() { b.run(dir, "vrift", "run", "true") }
@@ -80,25 +71,18 @@ func (p cargoProject) compareBuilds() {
 	plain := &checkout{cargoProject: p}
 	first := &checkout{cargoProject: p, wrapper: []string{"vrift", "run"}}
 	second := &checkout{cargoProject: p, wrapper: first.wrapper}
-	stable := &checkout{cargoProject: p, wrapper: []string{"vrift", "run", "--stable"}}
 
 	p.compare(p.title,
 		plain.building("plain", plain.renew),
 		first.building("vrift, cold", func() { p.newHome(); first.renew() }).wanting(atMost(1.03)),
 		first.building("vrift, after a clean", func() { first.settle(); first.cargo("clean") }).wanting(atMost(0.03)),
-		second.building("vrift, fresh clone", func() { first.settle(); second.renew() }).wanting(atMost(0.15)),
-		stable.building("vrift, fresh clone, --stable", func() {
-			stable.renew()
-			stable.cargo("build")
-			stable.settle()
-			stable.renew()
-		}).wanting(atMost(0.03)),
+		second.building("vrift, fresh clone", func() { first.settle(); second.renew() }).wanting(atMost(0.03)),
 	)
 	p.compareOften(p.title+", nothing to do",
 		plain.building("plain", nil),
 		first.building("vrift", nil).wanting(addsAtMost(20*time.Millisecond)),
 	)
-	// The first edit fills the compiler's incremental state, where a replay left none.
+	// The suite day measures a checkout's first edit; these are later ones.
 	for _, c := range []*checkout{plain, first} {
 		c.edit()
 		c.cargo("build")

@@ -24,6 +24,7 @@ type contender struct {
 
 	against string // the contender it is compared with; by default the first, or "-" for none
 	target  target
+	note    string // is printed after the figures
 }
 
 // fastestOther, as a contender's against, is whichever other has the least median.
@@ -94,7 +95,7 @@ func printTable(out io.Writer, contenders []contender, figures map[string][]floa
 		if c.unit != "" {
 			format = func(v float64) string { return fmt.Sprintf("%.4g %s", v, c.unit) }
 		}
-		fmt.Fprintf(w, "  %s\t%s\t%s\t%s\n", c.name, summarize(own, format), ratio, c.target.verdict(own, base))
+		fmt.Fprintf(w, "  %s\t%s\t%s\t%s\t%s\n", c.name, summarize(own, format), ratio, c.target.verdict(own, base), c.note)
 	}
 	check(w.Flush())
 }

@@ -10,7 +10,7 @@ func init() { register("googletest", compareGoogletest) }
 
 func compareGoogletest(b *bench) {
 	g := newGoogletest(b)
-	// The replay in another directory has a home of its own, filled once.
+	// The replay with --stable has a home of its own, filled once.
 	g.renew()
 	g.build("vrift", "run", "--stable")
 	stableHome := b.home
@@ -18,6 +18,7 @@ func compareGoogletest(b *bench) {
 		g.building("plain", g.renew),
 		g.building("vrift, cold", func() { b.newHome(); g.renew() }, "vrift", "run").wanting(atMost(1.03)),
 		g.building("vrift, same directory", g.clean, "vrift", "run").wanting(atMost(0.05)),
+		g.building("vrift, another directory", g.renew, "vrift", "run"),
 		g.building("vrift, another directory, --stable", func() {
 			b.stopDaemon()
 			b.home = stableHome
@@ -54,9 +55,16 @@ func (g *googletest) build(wrapper ...string) {
 
 func (g *googletest) building(name string, before func(), wrapper ...string) contender {
 	return contender{name: name, before: before, run: func() { g.build(wrapper...) }, check: func() {
-		lib := g.path + "/build/lib/"
-		g.run(g.probe, "c++", "probe.o", "-pthread", lib+"libgmock_main.a", lib+"libgmock.a", lib+"libgtest.a")
-		out := g.run(g.probe, "./a.out")
-		require(strings.Contains(out, "[  PASSED  ] 1 test."), "a test linked with the libraries printed:\n%s", out)
+		out := g.runProbe(g.path)
+		require(strings.Contains(out, probePassed), "a test linked with the libraries printed:\n%s", out)
 	}}
+}
+
+const probePassed = "[  PASSED  ] 1 test."
+
+// runProbe links the test with the libraries built in dir, and returns what it prints.
+func (g *googletest) runProbe(dir string) string {
+	lib := dir + "/build/lib/"
+	g.run(g.probe, "c++", "probe.o", "-pthread", lib+"libgmock_main.a", lib+"libgmock.a", lib+"libgtest.a")
+	return g.run(g.probe, "./a.out")
 }

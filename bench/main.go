@@ -1,5 +1,6 @@
 // Command bench measures vrift against the tools it stands in for. Run it as
-// `make bench`, with SUITES and ROUNDS to narrow it.
+// `make bench`, with SUITES and ROUNDS to narrow it, and for the suite day also
+// PROJECTS and WITH.
 //
 // Each suite is one file that calls register from init. A suite prepares what
 // it needs, then hands contenders to compare. Helpers panic on failure, which
@@ -36,8 +37,15 @@ func main() {
 	chosen := flag.String("suites", "", "suites to run, of: "+strings.Join(all, ", "))
 	rounds := flag.Int("rounds", 3, "how many turns each contender gets")
 	chartFile := flag.String("chart", "", "also draw the timings in this SVG file")
+	projects := flag.String("projects", "", "projects of the suite day, of: "+strings.Join(dayProjectNames(), ", "))
+	with := flag.String("with", "", "what the suite day runs beside the plain tool, of: "+strings.Join(toolNames(), ", "))
 	flag.Parse()
-	names := strings.Fields(strings.ReplaceAll(*chosen, ",", " "))
+	day := choice{projects: words(*projects), tools: words(*with)}
+	if err := day.validate(); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(2)
+	}
+	names := words(*chosen)
 	if len(names) == 0 {
 		names = usual
 	}
@@ -57,7 +65,7 @@ func main() {
 	status := 0
 	var timings []outcome
 	for _, name := range names {
-		start, b := time.Now(), &bench{repo: repo, rounds: *rounds}
+		start, b := time.Now(), &bench{repo: repo, rounds: *rounds, choice: day}
 		if err := runSuite(suites[name], b); err != nil {
 			fmt.Printf("\nFAILED: suite %s: %v\n", name, err)
 			status = 1
@@ -70,6 +78,8 @@ func main() {
 	}
 	os.Exit(status)
 }
+
+func words(list string) []string { return strings.Fields(strings.ReplaceAll(list, ",", " ")) }
 
 func runSuite(run func(*bench), b *bench) (err error) {
 	defer func() {

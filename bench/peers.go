@@ -28,6 +28,7 @@ func compareCcache(b *bench) {
 		{"vrift, same directory", []string{"vrift", "run"}, false},
 		{"ccache, another directory", ccache, true},
 		{"ccache with base_dir, another directory", relocating, true},
+		{"vrift, another directory", []string{"vrift", "run"}, true},
 		{"vrift --stable, another directory", []string{"vrift", "run", "--stable"}, true},
 	} {
 		own := g

@@ -21,7 +21,7 @@ func compareRemotes(b *bench) {
 	p.run(p.source, "cargo", "fetch", "--locked")
 	// Every turn is a new machine: an empty home, and a fresh clone.
 	through := func(name, url string, downloads bool) contender {
-		c := &checkout{cargoProject: p, wrapper: []string{"env", "VRIFT_REMOTE=" + url, "vrift", "run", "--stable"}}
+		c := &checkout{cargoProject: p, wrapper: []string{"env", "VRIFT_REMOTE=" + url, "vrift", "run"}}
 		turn := c.building(name, func() { p.newHome(); c.renew() })
 		turn.check = func() {
 			c.verify()
@@ -43,7 +43,7 @@ func compareRemotes(b *bench) {
 	silent := through("vrift, cold, remote never answers", dead.URL+"/open", false).wanting(addsAtMost(2 * time.Second))
 	silent.against = cold
 	plain := &checkout{cargoProject: p}
-	b.compare(p.title+", --stable, on a machine with an empty store",
+	b.compare(p.title+", on a machine with an empty store",
 		plain.building("plain", plain.renew),
 		through("vrift, warm remote", nginx.URL+"/open", true).wanting(atMost(0.15)),
 		through("vrift, warm remote, 30 ms a request", distant.URL+"/open", true).wanting(atMost(0.25)),

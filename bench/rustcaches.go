@@ -45,18 +45,23 @@ func rustCaches() []rustCache {
 }
 
 // environment returns the front of a command line that finds the peer, and
-// gives it an empty home of its own.
-func (r rustCache) environment(b *bench) []string {
+// gives it the directory home as its own.
+func (r rustCache) environment(b *bench, home string) []string {
 	installed := b.fixture(strings.Replace(r.crate, "@", "-", 1), func(dir string) {
 		b.run(dir, slices.Concat([]string{"cargo", "install", "--root", "."}, r.install, []string{r.crate})...)
 	})
-	own, home := must(os.UserHomeDir()), b.dir()
-	return append([]string{
-		"env", "PATH=" + installed + "/bin:" + os.Getenv("PATH"),
-		"HOME=" + home, "XDG_CACHE_HOME=" + home + "/.cache", "XDG_CONFIG_HOME=" + home + "/.config", "XDG_DATA_HOME=" + home + "/.local/share",
+	return slices.Concat(livingIn(home), []string{"PATH=" + installed + "/bin:" + os.Getenv("PATH")}, r.settings)
+}
+
+// livingIn returns the front of a command line that has another home, but the
+// user's Rust toolchains and downloaded crates.
+func livingIn(home string) []string {
+	own := must(os.UserHomeDir())
+	return []string{
+		"env", "HOME=" + home, "XDG_CACHE_HOME=" + home + "/.cache", "XDG_CONFIG_HOME=" + home + "/.config", "XDG_DATA_HOME=" + home + "/.local/share",
 		"CARGO_HOME=" + cmp.Or(os.Getenv("CARGO_HOME"), filepath.Join(own, ".cargo")),
 		"RUSTUP_HOME=" + cmp.Or(os.Getenv("RUSTUP_HOME"), filepath.Join(own, ".rustup")),
-	}, r.settings...)
+	}
 }
 
 // rival is a tool with a checkout that stays, and another for fresh clones.
@@ -78,7 +83,7 @@ func (p cargoProject) comparePeers() {
 	p.run(p.source, "cargo", "fetch", "--locked")
 	var rivals []rival
 	for _, peer := range rustCaches() {
-		env := peer.environment(p.bench)
+		env := peer.environment(p.bench, p.dir())
 		if peer.start != nil {
 			p.run(p.scratch, slices.Concat(env, peer.start)...)
 			defer p.run(p.scratch, slices.Concat(env, peer.stop)...)
@@ -90,7 +95,7 @@ func (p cargoProject) comparePeers() {
 		}
 		rivals = append(rivals, r)
 	}
-	plain, ours := p.rival("plain", nil, nil), p.rival("vrift --stable", []string{"vrift", "run", "--stable"}, nil)
+	plain, ours := p.rival("plain", nil, nil), p.rival("vrift", []string{"vrift", "run"}, nil)
 	rivals = append(rivals, ours)
 	all := append([]rival{plain}, rivals...)
 	turns := func(rivals []rival, turn func(r rival) contender) (contenders []contender) {

@@ -44,26 +44,22 @@ func measureCheckouts(b *bench) {
 	plain := &checkout{cargoProject: p}
 	plain.renew()
 	plain.cargo("build")
-	contenders := []contender{{name: "one plain checkout", unit: "MB", measure: func() float64 { return megabytes(b, plain.path) }}}
-	for _, c := range []struct {
-		name    string
-		wrapper []string
-	}{{"ten under vrift", []string{"vrift", "run"}}, {"ten with --stable", []string{"vrift", "run", "--stable"}}} {
-		contenders = append(contenders, contender{name: c.name, unit: "MB", target: atMost(1.3), measure: func() float64 {
-			b.newHome()
-			dirs, own := []string{b.home}, &checkout{cargoProject: p, wrapper: c.wrapper}
-			var targets []string
-			for range 10 {
-				own.renew()
-				own.cargo("build")
-				own.verify()
-				own.settle()
-				dirs, targets = append(dirs, own.path), append(targets, own.path+"/target")
-			}
-			return megabytes(b, dirs...) - megabytes(b, targets...)
-		}})
-	}
-	compareRounds("Disk for built checkouts of the 40-crate project, store included, vrift's deliverables aside", 1, contenders)
+	ten := contender{name: "ten under vrift", unit: "MB", target: atMost(1.3), measure: func() float64 {
+		b.newHome()
+		dirs, own := []string{b.home}, &checkout{cargoProject: p, wrapper: []string{"vrift", "run"}}
+		var targets []string
+		for range 10 {
+			own.renew()
+			own.cargo("build")
+			own.verify()
+			own.settle()
+			dirs, targets = append(dirs, own.path), append(targets, own.path+"/target")
+		}
+		return megabytes(b, dirs...) - megabytes(b, targets...)
+	}}
+	compareRounds("Disk for built checkouts of the 40-crate project, with the store and without vrift's real target/", 1, []contender{
+		{name: "one plain checkout", unit: "MB", measure: func() float64 { return megabytes(b, plain.path) }}, ten,
+	})
 }
 
 // measureShim reads the private memory of a process that has opened 20,000

@@ -7,3 +7,9 @@ fn main() -> anyhow::Result<()> {
     println!("{}", String::from_utf8(zstd::decode_all(&packed[..])?)?);
     Ok(())
 }
+
+#[test]
+fn zstd_round_trip() {
+    let packed = zstd::encode_all(&b"42"[..], 3).unwrap();
+    assert_eq!(zstd::decode_all(&packed[..]).unwrap(), b"42");
+}

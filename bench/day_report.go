@@ -1,0 +1,105 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"os"
+	"strings"
+
+	"github.com/dustin/go-humanize/english"
+)
+
+func (d *day) report() {
+	for _, s := range d.project.steps() {
+		times, used := maps.Clone(d.times[s.title]), d.processor[s.title]
+		base := cmp.Or(s.against, s.title)
+		var rows []contender
+		if s.against != "" {
+			name := plainName + ": " + s.against
+			rows, times[name] = append(rows, contender{name: name}), d.times[base][plainName]
+		}
+		for _, t := range d.tools {
+			if own := used[t.name]; own != nil {
+				row := d.row(t, times, s.target)
+				row.note = fmt.Sprintf("processor %s, %s%s", seconds(median(own)), percent(median(ratios(own, d.processor[base][plainName]))), row.note)
+				rows = append(rows, row)
+			}
+		}
+		d.print(s.title, rows, times)
+		d.timings = append(d.timings, outcome{d.project.title + ": " + s.title, rows, times})
+	}
+	var rows []contender
+	for _, t := range d.tools {
+		if t.role != asFloor {
+			row := d.row(t, d.sizes[endOfDay], target{})
+			row.unit, row.note = "MB", strings.TrimPrefix(row.note, "; ")
+			rows = append(rows, row)
+		}
+	}
+	d.print(endOfDay+": two build directories, the store and all state", rows, d.sizes[endOfDay])
+}
+
+// row gives vrift its target, and sets it against the best peer and the floor.
+func (d *day) row(t tool, figures map[string][]float64, wanted target) contender {
+	row := contender{name: t.name}
+	if t.role != asOurs {
+		return row
+	}
+	row.target = wanted
+	best := ""
+	for _, other := range d.tools {
+		switch theirs := figures[other.name]; {
+		case theirs == nil:
+		case other.role == asFloor:
+			row.note += "; " + seconds(median(figures[t.name])-median(theirs)) + " above the floor"
+		case other.role == asPeer && (best == "" || median(theirs) < median(figures[best])):
+			best = other.name
+		}
+	}
+	if best != "" {
+		row.note += "; " + percent(median(ratios(figures[t.name], figures[best]))) + " of the best peer, " + best
+	}
+	return row
+}
+
+func (d *day) print(title string, rows []contender, figures map[string][]float64) {
+	fmt.Printf("\n%s: %s (%s)\n", d.project.title, title, english.Plural(len(figures[rows[0].name]), "round", ""))
+	printTable(os.Stdout, rows, figures)
+}
+
+// tenCheckouts builds one commit in ten worktrees, from an empty cache, and sets the
+// disk that each tool then takes against one plain build directory.
+func (d *day) tenCheckouts() {
+	const checkouts = 10
+	one := "one plain " + d.project.output + "/"
+	rows, figures := []contender{{name: one, unit: "MB"}}, map[string][]float64{one: d.sizes[coldBuild][plainName][:1]}
+	for _, t := range d.tools {
+		if t.role != asOurs && t.role != asPeer {
+			continue
+		}
+		state, outputs := d.buildMany(t, checkouts)
+		shared, each := contender{name: t.name + ": store and all state", unit: "MB"}, contender{name: t.name + ": each " + d.project.output + "/", unit: "MB"}
+		if t.role == asOurs && d.project.usesCargo() {
+			shared.target, each.target = atMost(1.3), atMost(0.3)
+		}
+		rows = append(rows, shared, each)
+		figures[shared.name], figures[each.name] = []float64{state}, []float64{outputs / checkouts}
+	}
+	d.print("Disk with ten built checkouts", rows, figures)
+}
+
+func (d *day) buildMany(t tool, checkouts int) (state, outputs float64) {
+	desk := d.newDesk(t, d.project)
+	defer desk.close()
+	for i := range checkouts {
+		if i > 0 {
+			desk.addWorktree(desk.current())
+		}
+		desk.build()
+		desk.manage(t.settle)
+		desk.verify()
+	}
+	processor().onceQuiet()
+	return desk.disk()
+}
