@@ -1,5 +1,5 @@
 // This file copies ordinary files with their modes and times, sharing
-// their blocks where the file system can. Nothing is flushed, as with cp.
+// their blocks where the file system can, and keeping holes. Nothing is flushed, as with cp.
 
 package fileio
 
@@ -7,8 +7,8 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"math"
 	"os"
+	"runtime"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
@@ -77,16 +77,31 @@ func (c *Copier) Copy(src *Source, to string) error {
 			if attempt == 3 || src.Stat.Mtim == before.Mtim && src.Stat.Size == before.Size {
 				return dst.Stamp(Mode(&src.Stat), src.Stat.Mtim.Nano())
 			}
-			_, err := unix.Seek(int(dst), 0, io.SeekStart)
-			if err = errors.Join(err, unix.Ftruncate(int(dst), 0)); err != nil {
+			if err := unix.Ftruncate(int(dst), 0); err != nil {
 				return err
 			}
 		}
 	})
 }
 
+// CopyContent gives the empty file dst all that src holds. It may move the offsets of both.
+func CopyContent(dst, src *os.File) error {
+	s := Source{File: File(src.Fd())}
+	err := unix.Fstat(int(s.File), &s.Stat)
+	if err == nil {
+		err = new(Copier).content(File(dst.Fd()), &s)
+	}
+	runtime.KeepAlive(src)
+	if err != nil {
+		return &fs.PathError{Op: "write", Path: dst.Name(), Err: err}
+	}
+	return nil
+}
+
+// content tries a reflink first, and otherwise copies all but the holes.
 func (c *Copier) content(dst File, src *Source) error {
-	if src.Stat.Size == 0 {
+	size := src.Stat.Size
+	if size == 0 {
 		return nil
 	}
 	if !c.noReflink.Load() {
@@ -95,19 +110,37 @@ func (c *Copier) content(dst File, src *Source) error {
 		}
 		c.noReflink.Store(true)
 	}
-	var offset int64
-	for offset < src.Stat.Size && !c.noRange.Load() {
-		n, err := unix.CopyFileRange(int(src.File), &offset, int(dst), nil, int(min(src.Stat.Size-offset, 1<<30)), 0)
+	if 512*src.Stat.Blocks >= size {
+		return c.span(dst, src.File, 0, size)
+	}
+	for start, end := range src.extents(size) {
+		if err := c.span(dst, src.File, start, end); err != nil {
+			return err
+		}
+	}
+	return unix.Ftruncate(int(dst), size)
+}
+
+// span copies the bytes from at up to end to the same place in dst.
+func (c *Copier) span(dst, src File, at, end int64) error {
+	for at < end && !c.noRange.Load() {
+		to := at
+		n, err := retry(func() (int, error) {
+			return unix.CopyFileRange(int(src), &at, int(dst), &to, int(min(end-at, 1<<30)), 0)
+		})
 		if err != nil {
 			c.noRange.Store(true)
 		} else if n == 0 {
 			break
 		}
 	}
-	if offset >= src.Stat.Size {
+	if at >= end {
 		return nil
 	}
-	_, err := io.Copy(dst, io.NewSectionReader(src, offset, math.MaxInt64-offset))
+	_, err := unix.Seek(int(dst), at, io.SeekStart)
+	if err == nil {
+		_, err = io.Copy(dst, io.NewSectionReader(src, at, end-at))
+	}
 	return err
 }
 

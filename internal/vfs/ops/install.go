@@ -2,7 +2,6 @@ package ops
 
 import (
 	"errors"
-	"io"
 	"os"
 	"path"
 	"strconv"
@@ -88,7 +87,7 @@ func WritePlain(dest string, source *os.File, edit portable.Edit, perm uint32, m
 		defer os.Remove(f.Name())
 	}
 	defer f.Close()
-	_, err = io.Copy(f, source)
+	err = fileio.CopyContent(f, source)
 	if err = errors.Join(err, edit.Apply(f), fault.At("replay.copied"), stamp(f, perm, mtime)); err != nil {
 		return err
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/base/atomicfile"
 	"github.com/vrift/vrift/internal/base/fault"
+	"github.com/vrift/vrift/internal/base/fileio"
 	"github.com/vrift/vrift/internal/base/filelock"
 	"github.com/vrift/vrift/manifest"
 )
@@ -250,7 +251,7 @@ func (tx *Tx) pick(c *candidate, minIdle time.Duration) (err error) {
 	}
 	// Keeping the lease while hashing would let a stopped daemon block writers.
 	defer c.unlease()
-	if err = unix.Fstat(int(c.file.Fd()), &c.status); err == nil && sparse(int(c.file.Fd()), &c.status) {
+	if err = unix.Fstat(int(c.file.Fd()), &c.status); err == nil && fileio.File(c.file.Fd()).Sparse(&c.status) {
 		return errKept
 	}
 	return err

@@ -2,7 +2,6 @@ package state
 
 import (
 	"errors"
-	"io"
 	"math/rand/v2"
 	"os"
 	"strconv"
@@ -10,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/fileio"
 	"github.com/vrift/vrift/manifest"
 )
 
@@ -140,7 +140,7 @@ func (tx *Tx) fill(f *os.File, n Node) error {
 		return err
 	}
 	defer object.Close()
-	if _, err := io.Copy(f, object); err != nil {
+	if err := fileio.CopyContent(f, object); err != nil {
 		return err
 	}
 	// The shadow wins over the manifest, so after a power cut an unflushed copy
