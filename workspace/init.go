@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/base/git"
 	"github.com/vrift/vrift/internal/project/gitrepo"
 	"github.com/vrift/vrift/internal/project/registry"
@@ -66,7 +67,7 @@ func warnOfHome(root, dir string) []string {
 		return nil
 	}
 	top, ok := git.Top(dir)
-	if !ok || top == root || !registry.Within(root, top) {
+	if !ok || top == root || !fspath.Within(top, root) {
 		return nil
 	}
 	return []string{fmt.Sprintf("warning: the workspace is all of your home directory; "+

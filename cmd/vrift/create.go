@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/project/history"
 	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/workspace"
@@ -54,5 +55,5 @@ parent's path baked in are relocated, or left to be rebuilt.`,
 
 func holdsHome(root string) bool {
 	home, err := os.UserHomeDir()
-	return err == nil && registry.Within(root, registry.RealPath(home))
+	return err == nil && fspath.Within(registry.RealPath(home), root)
 }

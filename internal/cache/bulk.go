@@ -13,9 +13,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/cache/entry"
 	"github.com/vrift/vrift/internal/vfs/ledger"
-	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
 // Bulk is what only the toolchain reads; see ledger.Unit. A replay binds it at once.
@@ -107,7 +107,7 @@ func (j *job) bulkOf(e *entry.Entry, real func(file string) bool) (u unit) {
 	}
 	var files []string
 	for _, o := range e.Outputs {
-		if _, below := portable.Below(o.Path, j.names.Build); below && o.IsFile() && o.Size > 0 {
+		if _, below := fspath.Cut(o.Path, j.names.Build); below && o.IsFile() && o.Size > 0 {
 			files = append(files, o.Path)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/base/wire"
 	"github.com/vrift/vrift/internal/cache/entry"
 	"github.com/vrift/vrift/internal/cache/runlog"
@@ -114,7 +115,7 @@ func (j *job) compare(marks, old []mark) []runlog.Cause {
 	}
 	if i := slices.IndexFunc(causes, func(c runlog.Cause) bool { return c.Detail == "the directory differs" }); i >= 0 {
 		moved := causes[i]
-		if !j.tool.Portable && !j.opts.Stable && strings.HasPrefix(j.Dir+"/", j.visibleRoot+"/") {
+		if !j.tool.Portable && !j.opts.Stable && fspath.Within(j.Dir, j.visibleRoot) {
 			moved.Detail += " (--stable hides that)"
 		}
 		causes = slices.Insert(slices.Delete(causes, i, i+1), 0, moved)

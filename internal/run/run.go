@@ -9,13 +9,13 @@ import (
 	"io/fs"
 	"os"
 	"os/exec"
-	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/base/config"
 	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/cache/remote"
 	"github.com/vrift/vrift/internal/cache/runlog"
 	"github.com/vrift/vrift/internal/run/control"
@@ -122,7 +122,7 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 	ws = found.Workspace
 	tellOfLosses(h, ws.Path, o.Tell)
 	for _, reserved := range []string{resolve.VirtualRoot, resolve.StableRoot} {
-		if strings.HasPrefix(ws.Path+"/", reserved+"/") {
+		if fspath.Within(ws.Path, reserved) {
 			return ws, spec, fmt.Errorf("the workspace %s is in a real directory named %s, which a run hides; move it elsewhere", ws.Path, reserved)
 		}
 	}

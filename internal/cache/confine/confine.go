@@ -15,6 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/cache/entry"
 	"github.com/vrift/vrift/internal/store/tree"
 )
@@ -74,25 +75,23 @@ func (b Bounds) allows(o entry.Output) bool {
 		// A symlink would send a later command's writes anywhere.
 		o.Mode != 0 && kind != unix.S_IFREG && kind != unix.S_IFDIR,
 		o.IsFile() && o.Mode&(unix.S_ISUID|unix.S_ISGID) != 0,
-		slices.ContainsFunc(b.Barred, func(dir string) bool { return isBelow(o.Path+"/", dir) }):
+		slices.ContainsFunc(b.Barred, func(dir string) bool { return fspath.Within(o.Path, dir) }):
 		return false
 	}
 	for _, top := range b.Trees {
-		if isBelow(o.Path, top) {
+		if fspath.Below(o.Path, top) {
 			return !slices.ContainsFunc(strings.Split(o.Path[len(top):], "/"), func(name string) bool { return slices.Contains(controlNames, tree.FoldName(name)) })
 		}
 	}
 	return kind != unix.S_IFDIR && b.Own(o.Path)
 }
 
-func isBelow(file, dir string) bool { return strings.HasPrefix(file, strings.TrimSuffix(dir, "/")+"/") }
-
 func isClean(file string) bool {
 	return path.IsAbs(file) && path.Clean(file) == file && !strings.Contains(file, "\x00")
 }
 
 func isSynthetic(file string) bool {
-	return isBelow(file, "/proc") || isBelow(file, "/sys") || isBelow(file, "/dev") && !isBelow(file, "/dev/shm")
+	return fspath.Below(file, "/proc") || fspath.Below(file, "/sys") || fspath.Below(file, "/dev") && !fspath.Below(file, "/dev/shm")
 }
 
 // world is what a replay is sure of as it goes.

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/project/snapshot"
 	"github.com/vrift/vrift/internal/store/tree"
 )
@@ -19,7 +20,7 @@ func (v *virtual) keepHidden(inherited map[string]tree.Entry) error {
 		if err != nil {
 			return err
 		}
-		overlaps := func(dir string) bool { return strings.HasPrefix(rel+"/", dir+"/") || strings.HasPrefix(dir, rel+"/") }
+		overlaps := func(dir string) bool { return fspath.Within(rel, dir) || strings.HasPrefix(dir, rel+"/") }
 		if h.Any() && !slices.ContainsFunc(v.plan.stored, overlaps) {
 			inherited[rel] = v.hidden[rel]
 			v.notes.add(hiding, rel)

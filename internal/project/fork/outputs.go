@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/base/fspath"
 )
 
 // A generated directory with this many entries, or this many bytes, becomes a
@@ -50,7 +50,7 @@ func (p *planner) generated(rel string, s scope) error {
 	case matches(settings.Skip, rel):
 		return nil
 	case exists(dir, ".git"), // a clone that its host ignores
-		slices.ContainsFunc(p.Private, func(private string) bool { return registry.Within(dir, private) }):
+		slices.ContainsFunc(p.Private, func(private string) bool { return fspath.Within(private, dir) }):
 		return p.directory(rel, s)
 	case !s.copied && !p.Hydrate && matches(settings.Bind, rel):
 		p.plan.stored = append(p.plan.stored, rel)

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/project/gitrepo"
-	"github.com/vrift/vrift/internal/project/registry"
 )
 
 // repository questions the work tree at rel: the workspace's own, a submodule,
@@ -24,7 +24,7 @@ func (f *finder) repository(rel string, repo gitrepo.Repo) region {
 			f.Changes = append(f.Changes, at)
 		}
 	}
-	if registry.Within(f.root, repo.CommonDir) {
+	if fspath.Within(repo.CommonDir, f.root) {
 		f.commits(rel, repo)
 	}
 	s := region{inRepo: true, ignores: map[string]bool{}}
@@ -72,7 +72,7 @@ func (f *finder) linkedWorktrees(gitDir string) {
 		if !filepath.IsAbs(dir) {
 			dir = filepath.Join(own, dir)
 		}
-		if repo, err := gitrepo.Open(dir); err == nil && repo.GitDir == own && !registry.Within(f.root, dir) {
+		if repo, err := gitrepo.Open(dir); err == nil && repo.GitDir == own && !fspath.Within(dir, f.root) {
 			f.Worktrees = append(f.Worktrees, dir)
 		}
 	}

@@ -17,8 +17,3 @@ func RealPath(path string) string {
 	}
 	return filepath.Join(RealPath(dir), name)
 }
-
-// Within reports whether path is dir or lies below it. Both must be clean.
-func Within(dir, path string) bool {
-	return path == dir || strings.HasPrefix(path, dir+"/")
-}

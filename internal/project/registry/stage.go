@@ -10,6 +10,7 @@ import (
 
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/base/fault"
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/store/trust"
 )
 
@@ -92,7 +93,7 @@ func (r Registry) storage(parent Record, into string) (string, error) {
 		into = filepath.Join(filepath.Dir(root.Path), StorageName, filepath.Base(root.Path))
 	}
 	into = RealPath(into)
-	if Within(parent.Path, into) {
+	if fspath.Within(into, parent.Path) {
 		return "", errcode.New(InsideSource,
 			"%s is inside the workspace %s, which cannot hold a copy of itself; choose another place with --into", into, parent.Path)
 	}

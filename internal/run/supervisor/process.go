@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/run/tracee"
 	"github.com/vrift/vrift/internal/vfs/observe"
 	"github.com/vrift/vrift/internal/vfs/ops"
@@ -74,7 +75,7 @@ func (ps *processes) reorient(dir string) {
 	for _, p := range ps.all() {
 		inside := func(fd int) bool {
 			target, _ := os.Readlink(ops.Link(int(p.pid), fd))
-			return strings.HasPrefix(target+"/", dir+"/")
+			return fspath.Within(target, dir)
 		}
 		if inside(unix.AT_FDCWD) {
 			p.tellShim(resolve.CwdUnknownOffset, 1)

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/vfs/resolve"
 	"github.com/vrift/vrift/internal/vfs/state"
 	"github.com/vrift/vrift/manifest"
@@ -132,7 +133,7 @@ func (fs *FS) ReadMagicLink(c Caller, link string) (target string, err error) {
 		}
 		target = resolve.VirtualRoot + "/? (deleted)"
 		if text, err := os.Readlink(link); err == nil {
-			if rest, ok := below(text, fs.Volume.Root()+"/"+state.Dir+"/shadow"); ok {
+			if rest, ok := fspath.Cut(text, fs.Volume.Root()+"/"+state.Dir+"/shadow"); ok {
 				target = resolve.VirtualRoot + rest
 			}
 		}

@@ -7,12 +7,12 @@ import (
 	"errors"
 	"os"
 	"runtime"
-	"strings"
 	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/vfs/resolve"
 	"github.com/vrift/vrift/internal/vfs/state"
 	"github.com/vrift/vrift/manifest"
@@ -79,16 +79,10 @@ func (fs *FS) Root() string {
 
 // Visible returns a real path as the run sees it.
 func (fs *FS) Visible(path string) string {
-	if rest, ok := below(path, fs.Volume.Root()); ok {
+	if rest, ok := fspath.Cut(path, fs.Volume.Root()); ok {
 		return fs.Root() + rest
 	}
 	return path
-}
-
-// below returns what follows dir in path: "" or something with a leading slash.
-func below(path, dir string) (string, bool) {
-	rest, ok := strings.CutPrefix(path, dir)
-	return rest, ok && (rest == "" || rest[0] == '/')
 }
 
 // Op is one operation in progress.
@@ -112,7 +106,7 @@ func (fs *FS) With(c Caller, paths []Path, do func(op *Op, places []Place) error
 			plain = plain && (p.Kind == resolve.Plain && p.Mirror == 0 || p.Kind == resolve.Failed)
 		}
 	}
-	if _, virtual := below(paths[0].Name, resolve.VirtualRoot); !virtual && !fs.Volume.Peek(try) {
+	if _, virtual := fspath.Cut(paths[0].Name, resolve.VirtualRoot); !virtual && !fs.Volume.Peek(try) {
 		// Do not get in the way of a program that is deleting .vrift.
 		if plain = false; !fs.bound.Load() && fs.Volume.Vanishing() {
 			try(nil)

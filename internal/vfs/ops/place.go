@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/vfs/hotcache"
 	"github.com/vrift/vrift/internal/vfs/resolve"
 	"github.com/vrift/vrift/internal/vfs/state"
@@ -303,7 +304,7 @@ func (op *Op) inodeName(id manifest.ID) string {
 func (fs *FS) NameOf(c Caller, fd int) (name string, native bool, err error) {
 	err = fs.With(c, []Path{{FD: fd}}, func(op *Op, places []Place) error {
 		name = op.Name(&places[0])
-		_, aliased := below(name, resolve.StableRoot)
+		_, aliased := fspath.Cut(name, resolve.StableRoot)
 		native = places[0].Native() && !aliased
 		return nil
 	})

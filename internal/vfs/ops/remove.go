@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/vfs/resolve"
 	"github.com/vrift/vrift/internal/vfs/state"
 	"github.com/vrift/vrift/manifest"
@@ -290,7 +291,7 @@ func (op *Op) renameOut(from, to *Place, flags uint) error {
 // mirrored returns the path that a binding at a plain place would have in the bound area,
 // if the place can have one.
 func (op *Op) mirrored(p *Place) (rel string, ok bool) {
-	rel, ok = below(p.Path, op.fs.Volume.Root())
+	rel, ok = fspath.Cut(p.Path, op.fs.Volume.Root())
 	return rel, ok && rel != "" && !strings.Contains(rel+"/", "/"+state.Dir+"/") &&
 		!slices.ContainsFunc(strings.Split(rel, "/"), state.IsGit)
 }

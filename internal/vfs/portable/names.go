@@ -10,6 +10,8 @@ package portable
 import (
 	"strings"
 	"unicode"
+
+	"github.com/vrift/vrift/internal/base/fspath"
 )
 
 // Length is that of each fixed name, and so the limit for a path that has one.
@@ -73,23 +75,17 @@ func (n Names) Pairs() []Pair {
 	return []Pair{root, build}
 }
 
-// Below returns what follows dir in file: "" or something with a leading slash.
-func Below(file, dir string) (string, bool) {
-	rest, ok := strings.CutPrefix(file, dir)
-	return rest, ok && dir != "" && (rest == "" || rest[0] == '/')
-}
-
 // Holds reports whether a true path lies in one of the directories.
 func (n Names) Holds(file string) bool {
-	_, inRoot := Below(file, n.Root)
-	_, inBuild := Below(file, n.Build)
+	_, inRoot := fspath.Cut(file, n.Root)
+	_, inBuild := fspath.Cut(file, n.Build)
 	return inRoot || inBuild
 }
 
 // Fix returns a true path under its fixed name, or as it is if it has none.
 func (n Names) Fix(file string) string {
 	for _, p := range n.Pairs() {
-		if rest, ok := Below(file, p.True); ok {
+		if rest, ok := fspath.Cut(file, p.True); ok {
 			return p.Fixed + rest
 		}
 	}
@@ -100,7 +96,7 @@ func (n Names) Fix(file string) string {
 func (n Names) True(file string) string {
 	if strings.HasPrefix(file, fixedPrefix) {
 		for _, p := range n.Pairs() {
-			if rest, ok := Below(file, p.Fixed); ok {
+			if rest, ok := fspath.Cut(file, p.Fixed); ok {
 				return p.True + rest
 			}
 		}

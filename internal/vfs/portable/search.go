@@ -3,6 +3,8 @@ package portable
 import (
 	"iter"
 	"unicode/utf8"
+
+	"github.com/vrift/vrift/internal/base/fspath"
 )
 
 // occurrences yields the offsets of a pattern of 2 to 255 bytes in data, which
@@ -40,7 +42,7 @@ func contains(data []byte, pattern string) bool {
 // outermost returns the true paths, less one that starts with the other.
 func (n Names) outermost() (paths []string) {
 	for _, p := range n.Pairs() {
-		if _, within := Below(p.True, n.Root); !within || p.True == n.Root {
+		if _, within := fspath.Cut(p.True, n.Root); !within || p.True == n.Root {
 			paths = append(paths, p.True)
 		}
 	}

@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/cache/toolchain"
-	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
 // stateDir holds, below the directory of incremental state, that of disguised
@@ -49,7 +49,7 @@ func opaque(args []string) string {
 func disguise(c toolchain.Call) toolchain.Disguise {
 	for _, rule := range (toolchain.Option{Flag: "--remap-path-prefix"}).Values(c.Args) {
 		from := strings.TrimSuffix(rule[:max(strings.LastIndexByte(rule, '='), 0)], "/")
-		if _, above := portable.Below(c.Dir, from); from == "" || above && c.Names.Holds(c.Dir) || c.Names.Holds(from) {
+		if _, above := fspath.Cut(c.Dir, from); from == "" || above && c.Names.Holds(c.Dir) || c.Names.Holds(from) {
 			return toolchain.Disguise{} // the project's own map wins, and needs the true names
 		}
 	}
