@@ -1,6 +1,7 @@
 package spawn
 
 import (
+	"runtime"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -11,7 +12,9 @@ func TestForkWaitsForAHoldWithoutStoppingOthers(t *testing.T) {
 	began := time.Now()
 	Hold()
 	go func() {
-		time.Sleep(20 * time.Millisecond)
+		for waiting.Load() == 0 && time.Since(began) < patience {
+			runtime.Gosched()
+		}
 		Hold()
 		Release()
 		released.Store(true)

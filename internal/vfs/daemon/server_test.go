@@ -130,9 +130,10 @@ func TestVolumeThatIsMovedOrDeleted(t *testing.T) {
 	f := newFixture(t)
 	f.start(quickPace)
 	f.write("moved")
+	f.write("idle")
 	busy, err := os.Open(f.shadow("moved"))
 	must(t, errors.Join(err, Notify(f.home, f.root)))
-	time.Sleep(3 * quickPace.settle)
+	f.awaitPromotion("idle") // so the daemon has the volume open, and work left in it
 
 	former := f.root
 	f.root = t.TempDir()
