@@ -11,7 +11,7 @@ PARTS := bin/vrift bin/vriftd bin/vrift-remote
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-.PHONY: all test demo bench lint lint-go lint-c clean FORCE
+.PHONY: all test test-race test-long demo bench lint lint-go lint-c clean FORCE
 
 -include c/rules.mk
 include bindings/rules.mk
@@ -33,7 +33,18 @@ bin/vrift-remote: FORCE
 test:
 	@.ci/setup build demo test
 	@$(MAKE) --no-print-directory all
-	$(GO) test -timeout 20m ./...
+	@$(MAKE) --no-print-directory test-race
+	$(GO) test -timeout 20m ./tests/...
+
+# The packages' own tests. Those in tests/ drive bin/, which the race detector does not see into.
+test-race:
+	$(GO) test -race -timeout 10m $$($(GO) list -f '{{if or .TestGoFiles .XTestGoFiles}}{{.ImportPath}}{{end}}' ./... | grep -v /vrift/tests)
+
+# make test-long SCALE=10 SEED=123
+test-long:
+	@.ci/setup build demo test
+	@$(MAKE) --no-print-directory all
+	@GO='$(GO)' SCALE='$(SCALE)' SEED='$(SEED)' tests/long
 
 demo:
 	@.ci/setup build demo

@@ -14,6 +14,7 @@ import (
 )
 
 var (
+	seed   = flag.Uint64("seed", 1, "seed of the pauses and victims of TestRandomKills")
 	kills  = flag.Int("kills", 40, "how many processes TestRandomKills kills")
 	rounds = flag.Int("rounds", 12, "how often TestCollectionBesideBuilds builds in each workspace")
 )
@@ -80,7 +81,7 @@ func TestRandomKills(t *testing.T) {
 		`cd two; vrift run --stable sh -e build.sh $N; vrift sync`,
 		`cd one; vrift remove "$(vrift create)"; vrift rebase --keep mine; vrift publish --allow-empty -m $N`,
 		`vrift gc --max-size 20kB; sleep 0.1`)
-	random, victims := rand.New(rand.NewPCG(1, 2)), map[string]int{}
+	random, victims := rand.New(rand.NewPCG(*seed, 2)), map[string]int{}
 	for killed := 0; killed < *kills; {
 		time.Sleep(time.Duration(random.IntN(150)) * time.Millisecond)
 		running := b.processes()
@@ -94,7 +95,7 @@ func TestRandomKills(t *testing.T) {
 	stop.Store(true)
 	wait()
 	t.Logf("killed %v; %d scripts finished", victims, finished.Load())
-	// A run that mistook a kill for a missing safety net would have made a real /vrift.
+	// A run that mistook a kill for a kernel without seccomp would have made a real /vrift.
 	b.sh(`test ! -e /vrift; vrift fsck; vrift gc --max-size 0; vrift fsck
 		for w in one two; do (cd $w; vrift run sh -e verify.sh; vrift run --stable sh -e build.sh 9999; vrift sync; vrift run sh -e verify.sh); done`)
 }

@@ -3,6 +3,7 @@ package tree_test
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io/fs"
 	"maps"
@@ -58,9 +59,14 @@ func describe(t *testing.T, root string) map[string]string {
 	return all
 }
 
+var (
+	firstSeed = flag.Uint64("seed", 0, "the seed of the first random tree")
+	trees     = flag.Uint64("trees", 20, "how many random trees to try")
+)
+
 func TestRandomTreesSurviveTheRoundTrip(t *testing.T) {
 	store := newStore(t)
-	for seed := range uint64(20) {
+	for seed := *firstSeed; seed < *firstSeed+*trees; seed++ {
 		dir := tempDir(t)
 		plant(t, rand.New(rand.NewPCG(seed, 0)), dir+"/in", 0)
 		e, err := scan.Ingest(t.Context(), store, dir+"/in", scan.IngestOptions{})
