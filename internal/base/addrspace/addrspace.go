@@ -16,7 +16,7 @@ func init() {
 	if spare == 0 {
 		return
 	}
-	// The other half is for stacks and mapped files.
+	// The heap gets half of the spare addresses; the rest is for stacks and mapped files.
 	debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), spare/2))
 	const perProcessor = 64 << 20 // with the threads and buffers of its workers
 	if most := int(max(2, spare/perProcessor)); runtime.GOMAXPROCS(0) > most {

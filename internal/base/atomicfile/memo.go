@@ -19,8 +19,8 @@ import (
 
 const memoMagic = "vrmemo"
 
-// Checksum is CRC-32C. It leaves the table to its first use, since building it
-// slows a start.
+// Checksum is CRC-32C. Its table is built on first use, since building that would slow
+// every program's start.
 func Checksum(data []byte) uint32 { return crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli)) }
 
 // ReadMemo returns the body at path, or nil if there is none of that version.

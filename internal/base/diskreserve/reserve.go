@@ -43,7 +43,7 @@ func (f File) Fill(size int64) {
 	}
 }
 
-// spend gives up to the given bytes back, and reports whether there were any.
+// spend frees at most that many bytes of the reserve, and reports whether it had any.
 func (f File) spend(bytes int64) bool {
 	size := f.size()
 	return size > 0 && os.Truncate(string(f), max(size-bytes, 0)) == nil

@@ -1,5 +1,5 @@
-// This file copies ordinary files with their modes and times, sharing
-// their blocks where the file system can, and keeping holes. Nothing is flushed, as with cp.
+// A copy keeps its file's mode, time and holes, and shares its blocks where the file
+// system can. Nothing is flushed, as with cp.
 
 package fileio
 

@@ -19,7 +19,8 @@ import (
 // StandIn is the file in a directory that is locked in its place on NFS.
 const StandIn = ".flock"
 
-// strictDevices remembers for each device whether it has that rule.
+// strictDevices remembers for each device whether an exclusive lock there needs a
+// descriptor that is open for writing.
 var strictDevices sync.Map
 
 func strict(fd fileio.File, device uint64) bool {

@@ -28,9 +28,9 @@ func New(ctx context.Context) *Pool {
 // Stop ends the walk, with err as the reason unless there is one already.
 func (c *Pool) Stop(err error) { c.stop(err) }
 
-// Each calls do for 0 to n-1, and returns the walk's first error. do may call
-// Each. Helpers join whenever one is free, so that one huge directory does not
-// end up with a single goroutine.
+// Each calls do for 0 to n-1, and returns the walk's first error. do may call Each. Further
+// goroutines join as they become free, so that one huge directory does not end up with a
+// single goroutine.
 func (c *Pool) Each(n int, do func(i int) error) error {
 	var next atomic.Int64
 	var wg sync.WaitGroup
