@@ -6,8 +6,8 @@
 // A record is two files in the store's pins/, named by the identity of the
 // workspace's directory, which a rename keeps and a copy does not:
 //
-//	KEY        ref*, as in package holds: all that the workspace may refer to
-//	KEY.place  a memofile of format version 1: device missing-since path marker [mount]
+//	KEY        ref*, as in package inflight: all that the workspace may refer to
+//	KEY.place  a memo of format version 1: device missing-since path marker [mount]
 //
 // Writers append a ref after they have made the reference, while they still hold
 // the object. The collector replaces the refs with those that are still in use.

@@ -1,5 +1,5 @@
-// This file knows which release of vrift this is, and completes one that
-// `go install` made: that command builds only a single executable.
+// `go install` builds only a single executable, so a vrift that it has made must know its
+// own release to build the other parts.
 
 package home
 

@@ -12,7 +12,8 @@ import (
 // A store has a symbolic link in homes/ to each home that uses it.
 func (h Home) homes() string { return filepath.Join(h.CASRoot, "homes") }
 
-// announce may fail: a collection then evicts this home's cache entries early.
+// announce links this home into the store's homes/. If that fails, a collection evicts this
+// home's cache entries early.
 func (h Home) announce() {
 	link := filepath.Join(h.homes(), cas.Sum([]byte(h.Dir)).String()[:16])
 	if errors.Is(os.Symlink(h.Dir, link), fs.ErrNotExist) {

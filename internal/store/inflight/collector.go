@@ -79,8 +79,8 @@ func (c *Collector) Abandoned(paths []string, visit func(path string)) error {
 	})
 }
 
-// Burst shows act what has been held since the last burst, and lets nothing more
-// be held until act returns. Writers wait for it, so it must be brief.
+// Burst calls act with the objects that writers have come to hold since the last burst, and
+// lets them hold no more until act returns. Writers wait for it, so it must be brief.
 func (c *Collector) Burst(act func(held []Ref) error) error {
 	if err := filelock.Lock(c.burst); err != nil {
 		return err

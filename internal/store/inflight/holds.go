@@ -83,7 +83,8 @@ type Log struct {
 // NewLog returns a log for the store at root. It opens nothing yet.
 func NewLog(root string) *Log { return &Log{root: root} }
 
-// Begin adds a user. Whatever is added stays held until no user is left.
+// Begin counts one more user of the log. The objects in it stay held until every user has
+// called End.
 func (l *Log) Begin() {
 	l.mu.Lock()
 	defer l.mu.Unlock()

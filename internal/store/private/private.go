@@ -2,7 +2,7 @@
 // where packagers and `docker build` would pick them up. They are in the store,
 // behind one symbolic link:
 //
-//	.vrift/.git -> STORE/private/KEY      KEY as in package pins
+//	.vrift/.git -> STORE/private/KEY      KEY as in package gcroots
 //	.vrift/report.html -> .git/report.html
 //
 // Some packagers follow links to directories, but all pass over the name .git,

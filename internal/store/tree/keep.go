@@ -13,8 +13,8 @@ import (
 // store's whole/ does: it is removed before any part of that tree is.
 func vouchers(store *cas.Store) string { return store.Root() + "/whole/" }
 
-// Keep holds e and all below it against collection, and reports whether all of
-// that is in the store. Unless the tree is vouched for, it visits every entry.
+// Keep holds e and all below it against collection, and reports whether all of that is in
+// the store. Unless Vouch has noted the tree as complete, it visits every entry.
 func Keep(store *cas.Store, e Entry) bool {
 	if !e.IsDir() {
 		return e.IsSymlink() || store.Keep(e.Digest, e.Size)
@@ -45,7 +45,8 @@ func Vouch(store *cas.Store, e Entry) {
 	}
 }
 
-// Doubt durably withdraws what Vouch noted, except of the trees that will stay.
+// Doubt durably removes the notes that Vouch has made, except those of the trees that a
+// collection will keep.
 func Doubt(store *cas.Store, stays func(cas.Digest) bool) error {
 	dir, err := os.Open(vouchers(store))
 	if errors.Is(err, fs.ErrNotExist) {
