@@ -52,7 +52,7 @@ func Examine(root string) Report {
 		_, err = h.Store()
 	}
 	r.add("store", err, "every command", "set VRIFT_HOME to a directory of your own")
-	if installed && !runclient.Run() { // a run is its own proof, and allows no second net
+	if installed && !runclient.Run() { // a run shows that the filter works, and allows no second listener
 		r.safetyNet()
 	}
 	near := []string{filepath.Join(root, state.Dir), root, h.Dir}

@@ -94,7 +94,7 @@ type checker struct {
 	damaged  map[cas.Digest]bool
 	problems map[cas.Digest]*Problem
 
-	// These are of the latest pass.
+	// The fields below describe the latest pass over the store.
 	workspaces []*inventory.Workspace
 	sound      map[cas.Digest]bool // directories, with all below them
 }
@@ -145,7 +145,8 @@ func (c *checker) verify() {
 	_ = g.Wait()
 }
 
-// intact also knows of the objects that have come since the store was listed.
+// intact reports whether an object is present and undamaged, even if it has come since the
+// store was listed.
 func (c *checker) intact(d cas.Digest) bool {
 	return !c.damaged[d] && c.objects.Find(d) != nil || c.problems[d] != nil && c.problems[d].Repair != "" ||
 		!c.damaged[d] && c.store.Verify(d) == nil

@@ -36,7 +36,7 @@ func Auto(h home.Home, maxSize int64) error {
 		return nil
 	}
 	if err = c.run(); err != nil {
-		// Or every run would try again.
+		// Count a failed collection as done, or every run would start another.
 		usage.Reset(h.CASRoot, usage.Estimate{Collected: time.Now(), Left: known.Left + known.Added})
 	}
 	return err

@@ -32,7 +32,7 @@ func (c *collection) markEntries() error {
 				}
 				continue
 			}
-			full = ok && cost <= budget // one that could never fit takes no others along
+			full = ok && cost <= budget // an entry too large ever to fit does not evict the older ones
 		}
 		if err := c.evict(e); err != nil {
 			return err

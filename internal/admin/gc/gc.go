@@ -1,10 +1,10 @@
 // Package gc deletes the objects that nothing refers to, and evicts entries of
 // the process cache to keep the store within its cap.
 //
-// It lists the objects, marks those that workspaces pin, marks cache entries
-// from the most recently used for as long as they fit, takes the others out of
-// their indexes, and only then deletes what is unmarked. It may be killed at any
-// point. Package holds is what makes it safe beside writers.
+// It lists the objects, marks those that workspaces pin, marks cache entries from the most
+// recently used for as long as they fit, takes the others out of their indexes, and only
+// then deletes what is unmarked. It may be killed at any point. Package inflight makes it
+// safe beside writers.
 package gc
 
 import (
@@ -84,7 +84,7 @@ func (c *collection) run() error {
 }
 
 func (c *collection) mark() (err error) {
-	// First, since the rest works better with a little free space.
+	// Temporary files go first, since the rest works better with a little free space.
 	if err := c.removeTemporaries(); err != nil {
 		return err
 	}

@@ -1,5 +1,4 @@
-// This file knows the store's size cap, and starts a collection in the
-// background when one is due.
+// A store has a size cap. A run starts a collection in the background when one is due.
 
 package gc
 

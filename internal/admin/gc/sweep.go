@@ -19,7 +19,8 @@ const (
 )
 
 func (c *collection) sweep() error {
-	// What is held already may take long to mark, so no writer waits for that.
+	// Marking what writers hold already may take long, so it is done outside a burst, while
+	// no writer waits.
 	var held []inflight.Ref
 	if err := c.collector.Burst(func(refs []inflight.Ref) error { held = refs; return nil }); err != nil {
 		return err

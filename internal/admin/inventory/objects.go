@@ -30,12 +30,12 @@ type Tally struct {
 // Add counts one more.
 func (t *Tally) Add(size int64) { t.Objects, t.Bytes = t.Objects+1, t.Bytes+size }
 
-// Object is a file in the store. Its 48 bytes are most of what a inventory costs.
+// Object is a file in the store. Its 48 bytes are most of what an inventory costs.
 type Object struct {
 	Digest cas.Digest
 	Size   int64
 
-	marked, entered uint32 // the last round in which that happened
+	marked, entered uint32 // the last round in which it was marked, and walked as a directory
 }
 
 // Objects is a list of a store at one time, on which objects can be marked.

@@ -90,8 +90,8 @@ func (w *Workspace) Unfinished() bool {
 	return strings.HasPrefix(filepath.Base(w.Path), registry.StagePrefix)
 }
 
-// registered only adds to what the records say, so it passes over a registry
-// that it cannot read.
+// registered finds the workspaces in the homes' registries. They only add to the store's
+// own records, so a registry that cannot be read is skipped.
 func registered(h home.Home, store *cas.Store) (list []*Workspace) {
 	active, _ := registry.At(h.Dir).All()
 	trash, _ := registry.At(h.Dir).Trash()
@@ -146,7 +146,8 @@ var ErrUnreachable = errors.New("the workspace is out of reach")
 
 // Roots reads a workspace's references. They are incomplete after an error.
 func (w *Workspace) Roots(visit func(Root)) error {
-	// Reading through a descriptor, a rename meanwhile cannot make it look empty.
+	// Read through a descriptor, so that a rename meanwhile cannot make the workspace look
+	// empty.
 	dir, err := os.OpenFile(w.Path, unix.O_PATH|unix.O_DIRECTORY, 0)
 	if err != nil {
 		return ErrUnreachable
