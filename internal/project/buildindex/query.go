@@ -158,9 +158,9 @@ func (b *Book) scopeIDs(names []string) (ids []catalog.ChunkID, err error) {
 	return ids, nil
 }
 
-// makers is a read of scopes that keeps the runs that made an artifact, newest
-// first. The same content counts, wherever it was made, because tools copy what
-// compilers deliver. Only if no run made that does the path count.
+// makers returns the runs on the scopes that made an artifact, newest first. The same
+// content counts, wherever it was made, because tools copy what compilers deliver. Only if
+// no run made that does the path count.
 func (b *Book) makers(a Artifact, scopes []catalog.ChunkID, opts catalog.ScopeOptions) (catalog.ScopeResult, error) {
 	search := opts
 	search.Limit, search.Offset, search.Include = 0, 0, catalog.Content()

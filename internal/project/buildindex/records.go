@@ -59,7 +59,7 @@ const (
 
 var (
 	builtIn = []string{Runs, Succeeded, Failed, Commits}
-	// prefixes lists what a scope's name may be short of, in the order tried.
+	// prefixes lists those that a user may leave off a scope's name, in the order tried.
 	prefixes = []string{"", ProgramPrefix, WorkspacePrefix, BranchPrefix}
 )
 

@@ -24,9 +24,10 @@ import (
 // until whoever next reads the records imports it into the catalog. So a build
 // never waits for the catalog's lock or for the disk.
 const (
-	// spoolBatch is the backlog at which folding should not wait for a reader.
+	// spoolBatch is the backlog at which an import should start without waiting for a
+	// reader.
 	spoolBatch = 32
-	// spoolLimit bounds the spool when folding keeps failing.
+	// spoolLimit bounds the spool when imports keep failing.
 	spoolLimit = 512
 )
 
@@ -43,8 +44,8 @@ func spooled(root string) (ids []string) {
 	return ids
 }
 
-// Spool leaves a run for the project whose source root is root. It reports
-// whether enough have gathered that the caller should start a ImportSpool.
+// Spool leaves a run for the project whose source root is root. It reports whether enough
+// have gathered that the caller should start ImportSpool.
 func Spool(root string, r Run) (due bool, err error) {
 	dir := spoolDir(root)
 	if err := os.Mkdir(dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
@@ -108,8 +109,8 @@ func (b *Book) ImportSpool() error {
 	return b.trim(runs)
 }
 
-// importOne adds nothing if a power cut has torn the file, or if a import that was
-// killed had got as far as to commit it.
+// importOne adds nothing if a power cut has torn the file, or if an import that was killed
+// had got as far as to commit it.
 func (b *Book) importOne(file string, end int64) (heldRun, error) {
 	var r Run
 	id := KindRun.ID(filepath.Base(file))

@@ -11,10 +11,10 @@ import (
 	"github.com/vrift/vrift/internal/store/private"
 )
 
-// A run's arguments and messages can hold secrets, and the project's catalog lies
-// in the checkout. So that has an outline of the run, with its scopes and labels,
-// and a second catalog among the source root's private files has the whole record
-// under the same ID.
+// A run's arguments and messages can hold secrets, and the project's catalog lies in the
+// checkout. So that catalog has only an outline of the run, with its scopes and labels, and
+// a second catalog among the source root's private files has the whole record under the
+// same ID.
 const textsName = "runs.db"
 
 // outline returns r without its arguments and messages.

@@ -47,7 +47,7 @@ func headOf(chunk *catalog.Chunk) (catalog.CommitID, error) {
 	return body.Head, err
 }
 
-// head returns "" if the user has no such branch.
+// head returns the commit that a branch is at, or "" if there is no such branch.
 func (p *Project) head(name string) (catalog.CommitID, error) {
 	if !isBranchName(name) {
 		return "", nil
@@ -120,7 +120,8 @@ func (p *Project) checkNewBranch(name string) error {
 	}
 	heads, err := p.heads()
 	for other := range heads {
-		// Otherwise a/b/c could be the file c of one, or b/c of the other.
+		// No branch's name may be the start of another's: a/b/c could then mean the file c
+		// of the branch a/b, or b/c of a.
 		if strings.HasPrefix(name, other+"/") || strings.HasPrefix(other, name+"/") {
 			return errcode.New(errcode.Exists, "the branch %s cannot exist beside %s; choose another name", name, other)
 		}

@@ -99,7 +99,7 @@ func (p *Project) prepare(ctx context.Context, r ref, dir string) (b base, conte
 	if b.State, err = p.localize(b.State, dir); err != nil {
 		return b, content, err
 	}
-	p.Notices = told // they would come twice
+	p.Notices = told // or the same notices would be given twice
 	content, err = p.localize(content, dir)
 	return b, content, err
 }

@@ -81,7 +81,8 @@ func isCommitID(id catalog.CommitID) bool {
 	return err == nil && parsed.String() == string(id)
 }
 
-// remoteHead returns "" if the remote has no such branch.
+// remoteHead returns the commit that a remote's branch is at, or "" if there is no such
+// branch.
 func (x *exchange) remoteHead(ctx context.Context, name string) (catalog.CommitID, remote.Document, error) {
 	if err := checkBranchName(name); err != nil {
 		return "", remote.Document{}, err
@@ -99,6 +100,6 @@ func (x *exchange) remoteHead(ctx context.Context, name string) (catalog.CommitI
 }
 
 func encode(document any) []byte {
-	text, _ := json.Marshal(document) // these types always can be
+	text, _ := json.Marshal(document) // these types always marshal
 	return text
 }

@@ -80,7 +80,7 @@ func (p *Project) identifyRef(text string) (catalog.ChunkID, error) {
 	if r.commit == catalog.Root {
 		return "", errcode.New(errcode.NotFound, "%s is the empty start of history, which takes no label", text)
 	}
-	// Its publisher was killed before it had made the record.
+	// The commit has no record, since its publisher was killed before making it.
 	c, err := p.loadWhole(r.commit)
 	if err != nil {
 		return "", err

@@ -84,11 +84,11 @@ func (p *Project) connect() (err error) {
 	if err := trust.Check(p.source.Path); err != nil {
 		return err
 	}
-	// Made by anyone else, it would lock the owner out.
+	// Only the owner may create the catalog: another user's file would lock the owner out.
 	if p.db, err = openCatalog(p.source.Path, func() error { return checkOwner(p.source) }); err != nil {
 		return err
 	}
-	_ = private.Attach(p.source.Path, p.store) // a run says why not
+	_ = private.Attach(p.source.Path, p.store) // if this fails, the next run reports it
 	if p.book, err = buildindex.Open(p.db, p.source.Path, maxRuns(p.settings)); err != nil {
 		return errors.Join(err, p.db.Close())
 	}

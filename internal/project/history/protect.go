@@ -78,7 +78,8 @@ func openCatalog(root string, mayCreate func() error) (*catalog.DB, error) {
 	return catalog.Open(path)
 }
 
-// needsProtection is false for another user, whose files would lock the owner out.
+// needsProtection reports whether the catalog should move to the protected directory. It is
+// false for another user, whose files would lock the owner out.
 func (p *Project) needsProtection() bool {
 	root := p.source.Path
 	if protected := statePath(root, protectedCatalog); checkOwner(p.source) != nil || len(protected) > catalog.MaxPathBytes {

@@ -33,7 +33,7 @@ func (p *Project) Query(o QueryOptions) (buildindex.Answer, error) {
 	q := buildindex.Query{Scopes: o.Scopes, Match: o.Match, Limit: o.Limit, Offset: o.Offset}
 	if o.At != "" {
 		r, err := p.resolve(o.At)
-		if err == nil && r.workspace == nil { // a workspace is the present
+		if err == nil && r.workspace == nil { // a workspace means the records as they are now
 			q.At, err = p.book.AsOf(r.commit)
 		}
 		if err != nil {

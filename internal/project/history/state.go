@@ -151,8 +151,8 @@ func readBase(dir string) (base, error) {
 	return b, err
 }
 
-// baseOf starts afresh if the catalog does not know the base, as in a fork that
-// has become a project of its own.
+// baseOf returns a workspace's base. It starts afresh if the catalog does not know the
+// base, as in a fork that has become a project of its own.
 func (p *Project) baseOf(ws registry.Record) (base, error) {
 	b, err := readBase(ws.Path)
 	if err != nil {

@@ -96,9 +96,9 @@ func (a *applier) touchOwnSources() error {
 	})
 }
 
-// followTimes advances the sources that are alike on both sides and newer on
-// theirs. They may have built from an edit that they then undid, and only that
-// time shows their outputs to be stale.
+// followTimes advances the time of each source that is alike on both sides and newer on
+// theirs. That side may have built from an edit and then undone it, and only that time
+// shows its outputs to be stale.
 func (a *applier) followTimes(path string, base, mine, theirs *Node) error {
 	if sameLeaf(mine, theirs) && theirs.Mtime > mine.Mtime {
 		return a.touch(path, mine, theirs.Mtime)

@@ -52,8 +52,8 @@ func (t *Tree) InBuildDirectory(at string) bool {
 
 func parent(at string) string { return at[:max(strings.LastIndexByte(at, '/'), 0)] }
 
-// region treats what cannot be read as absent: whoever walks the tree will
-// meet the same error.
+// region returns that of a directory. It treats what cannot be read as absent: whoever
+// walks the tree will meet the same error.
 func (t *Tree) region(dir string) region {
 	r, known := t.regions[dir]
 	if known {
