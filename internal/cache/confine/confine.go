@@ -25,7 +25,8 @@ type Bounds struct {
 	// Trees are the workspace and the virtual tree, and Barred what in them is
 	// vrift's own.
 	Trees, Barred []string
-	// Given are directories that need be no inputs: those with fixed names.
+	// Given are the directories with fixed names. An entry may write in them without having
+	// them as inputs.
 	Given []string
 	// Own reports whether the command line names a file as an output.
 	Own func(file string) bool
@@ -94,7 +95,7 @@ func isSynthetic(file string) bool {
 	return fspath.Below(file, "/proc") || fspath.Below(file, "/sys") || fspath.Below(file, "/dev") && !fspath.Below(file, "/dev/shm")
 }
 
-// world is what a replay is sure of as it goes.
+// world holds what is certain about each path, at one point of a replay.
 type world map[string]state
 
 type state int

@@ -67,7 +67,7 @@ func OpenIndex(dir string) (*Index, error) {
 // KeyFile is the open file of one key.
 type KeyFile struct{ fd int }
 
-// Slot is a place on a key file.
+// Slot is a place in a key file.
 type Slot struct {
 	Entry    cas.Digest
 	Used     int64
@@ -115,8 +115,8 @@ func (s *KeyFile) Use(slot Slot) {
 	_, _ = unix.Pwrite(s.fd, now(nil), headerSize+int64(slot.position)*slotSize+32)
 }
 
-// Add puts an entry on the key file. It takes the place of the entry replaced, if
-// that is there.
+// Add puts an entry in the key file. It takes the place of the entry replaced, if that is
+// there.
 func (s *KeyFile) Add(entry, replaced cas.Digest) error {
 	slots := s.Slots()
 	position := 0
@@ -136,9 +136,9 @@ func now(prefix []byte) []byte {
 	return binary.LittleEndian.AppendUint64(prefix, uint64(time.Now().UnixNano()))
 }
 
-// Claim announces that process pid is about to produce one variant of the
-// key's result. It fails while another key file holds a claim to that variant. The
-// kernel drops the claims of a holder that dies.
+// Claim announces that process pid is about to produce one variant of the key's result. It
+// fails while another KeyFile for the same key holds a claim to that variant. The kernel
+// drops the claims of a holder that dies.
 func (s *KeyFile) Claim(variant uint32, pid int) bool {
 	lock := unix.Flock_t{Type: unix.F_WRLCK, Start: int64(variant), Len: 1}
 	if err := unix.FcntlFlock(uintptr(s.fd), unix.F_OFD_SETLK, &lock); errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EACCES) {

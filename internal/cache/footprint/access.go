@@ -247,7 +247,8 @@ func (f *Footprint) read(n *node) {
 			n.facets |= entry.Perm
 		}
 		if !seen && !n.probed && !f.matches(n, f.found) {
-			// Only its type has mattered so far.
+			// Only the file's type has mattered so far, so its present state may be taken
+			// as the first.
 			if now, err := f.prober.Look(n.path); err == nil && now.Mode&unix.S_IFMT == unix.S_IFREG {
 				n.before = now
 			}
@@ -321,8 +322,8 @@ func (f *Footprint) remove(n *node) {
 	f.replace(n)
 }
 
-// donate handles the old name of a link or rename. The new name is nil if it
-// is not recorded.
+// donate records that a link or rename gives the content at its old name to a new one. The
+// new name is nil if it is not recorded.
 func (f *Footprint) donate(from, to *node, a observe.Access) {
 	switch {
 	case a.Op == observe.Rename && a.Flags&^unix.RENAME_NOREPLACE != 0:

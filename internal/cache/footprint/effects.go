@@ -254,8 +254,8 @@ func (f *Footprint) input(n *node, c change, stamped bool) (entry.Input, bool) {
 	return in, true
 }
 
-// bystander reports whether n is a library that the command only came across
-// in an unlisted directory. With pipelining, it may be there or not.
+// bystander reports whether n is a library that the command only came across in an unlisted
+// directory. Cargo builds other libraries meanwhile, so such a file may be there or not.
 func (f *Footprint) bystander(n *node) bool {
 	return n.opens == 0 && n.children == nil && slices.Contains(f.rules.Unlisted, n.parent.path) &&
 		strings.HasPrefix(path.Base(n.path), "lib")

@@ -62,7 +62,7 @@ type node struct {
 	facets entry.Facets
 	digest cas.Digest // of the content before, once it is known
 
-	belied   bool // a process found it otherwise
+	belied   bool // a process saw another state than the recorded one
 	probed   bool // the process asked whether it exists
 	examined bool // it asked for its status, or tried to remove it
 	opens    int  // how often its old content, or its absence, was read
@@ -154,7 +154,7 @@ const maxSymlinks = 40
 // end is where a walk has led. It is zero for a scratch file.
 type end struct {
 	*node            // of the last component
-	obstacle  *node  // or the one that the look-up failed at before
+	obstacle  *node  // or the earlier component at which the look-up failed
 	synthetic string // or a path that the kernel makes up
 }
 

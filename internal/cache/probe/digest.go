@@ -78,7 +78,8 @@ func (p *Prober) Digest(info observe.Info) (cas.Digest, error) {
 	})
 }
 
-// saltOf sets apart what is remembered of one file for different purposes.
+// saltOf returns a number that keeps apart the different digests and answers that are
+// remembered for one file.
 func saltOf(purpose string) uint64 {
 	sum := cas.Sum([]byte(purpose))
 	return binary.LittleEndian.Uint64(sum[:])

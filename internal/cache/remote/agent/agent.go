@@ -54,7 +54,7 @@ func Serve(socket io.ReadWriter) error {
 			return nil
 		}
 		if call.Op == remote.OpOffer && openErr == nil {
-			a.sharer.offer(call.Digest) // in turn, so that a later flush covers it
+			a.sharer.offer(call.Digest) // before the next call is read, so that a later flush covers it
 		}
 		calls.Go(func() {
 			reply, err := remote.Reply{ID: call.ID}, openErr

@@ -27,9 +27,9 @@ const (
 
 func listsSuccessors(key cas.Digest) bool { return key[0]%listSpacing == 0 }
 
-// scout fetches what a build is about to ask for. A build knows its next command
-// only once the last has ended, so each would otherwise wait two round trips.
-// Runs that upload leave lists of successors of their keys, and later runs follow them.
+// scout fetches what a build is about to ask for. A build knows its next command only once
+// the last has ended, so each would otherwise wait two round trips. A run that uploads
+// leaves lists of the keys that it asked for next, and later runs fetch those ahead.
 type scout struct {
 	ctx     context.Context
 	cache   *remotecache.Cache
@@ -194,7 +194,8 @@ func (s *scout) noteUpload(key cas.Digest) {
 	s.uploaded[key] = true
 }
 
-// writeSuccessors writes those lists of successors of this run that lead to something new.
+// writeSuccessors uploads the order in which this run looked up keys, in the lists of
+// successors that have something new.
 func (s *scout) writeSuccessors() {
 	ctx, cancel := context.WithTimeout(s.ctx, s.timeout)
 	defer cancel()

@@ -55,7 +55,7 @@ func newSharer(ctx context.Context, s remote.Settings, server *transport.Server,
 	}
 }
 
-// complain keeps the first trouble, and rests the given activities. Call it with mu held.
+// complain keeps the first error, and pauses the given activities. Call it with mu held.
 func (s *sharer) complain(err error, activities ...*time.Time) {
 	if s.trouble == nil && s.ctx.Err() == nil {
 		s.trouble = err
@@ -94,11 +94,11 @@ func (s *sharer) await(limit, saves time.Duration, request func(context.Context)
 	late := err != nil && (ctx.Err() != nil || errors.Is(err, context.DeadlineExceeded))
 	switch code := errcode.Of(err); {
 	case err == nil || code == errcode.NotFound: // outputs may have been evicted
-	case transport.IsBusy(err): // the budget decides, and uploads have time to wait
+	case transport.IsBusy(err): // look-ups go on while the budget lasts, and uploads can wait
 		s.complain(err)
 	case late && time.Since(s.server.Answered()) >= s.settings.Timeout:
 		s.complain(fmt.Errorf("no answer within %v, so the build went on without it", limit.Round(time.Millisecond)), &s.noReads, &s.noWrites)
-	case late: // it is alive, so the budget decides
+	case late: // the remote is alive, so look-ups go on while the budget lasts
 	case code == remote.Unavailable || code == remote.Denied:
 		s.complain(err, &s.noReads, &s.noWrites)
 	default:
@@ -121,7 +121,8 @@ func (s *sharer) lookUp(key cas.Digest) (candidates []remote.Candidate) {
 
 func worth(e *entry.Entry) time.Duration { return min(max(e.Duration, 0), remote.MaxDownloadWait) }
 
-// adopt gives up once running the command would have been quicker.
+// adopt downloads an entry's outputs, but gives up once running the command would have been
+// quicker.
 func (s *sharer) adopt(c remote.Candidate) error {
 	e := entry.Decode(c.Entry)
 	if e == nil {

@@ -51,7 +51,7 @@ func (s *sharer) stage(d cas.Digest) {
 	var sent bool
 	err := s.inTurn(func() (err error) {
 		data, _ := s.store.ReadAll(d)
-		if e := entry.Decode(data); e != nil { // or else a gc has taken it
+		if e := entry.Decode(data); e != nil { // nil if a collection has removed it
 			key = cas.Digest(e.Key)
 			unlisted, sent, err = s.cache.Stage(s.ctx, e)
 		}

@@ -95,7 +95,8 @@ func (d *Cache) Stage(ctx context.Context, e *entry.Entry) (unlisted *remote.Can
 	}
 	same := slices.IndexFunc(listed, func(c remote.Candidate) bool { return bytes.Equal(c.Entry, data) })
 	if same >= 0 {
-		// Every look-up keeps the entry fresh, so a server evicts its outputs first.
+		// A listed entry may have lost its outputs: look-ups keep the entry fresh, so a
+		// server evicts the outputs first.
 		if err := d.checkOutputs(ctx, e, listed[same]); errcode.Of(err) != errcode.NotFound {
 			return nil, false, err
 		}

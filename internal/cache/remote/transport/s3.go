@@ -64,7 +64,7 @@ func findCredentials(s remote.Settings, pool http.RoundTripper) *credentials.Cre
 		os.Getenv("AWS_CONTAINER_CREDENTIALS_RELATIVE_URI"), os.Getenv("AWS_CONTAINER_CREDENTIALS_FULL_URI")) != "":
 		chain = append(chain, role)
 	case !strings.EqualFold(os.Getenv("AWS_EC2_METADATA_DISABLED"), "true"):
-		// Outside a cloud, nothing answers there.
+		// Outside a cloud, the metadata service does not answer.
 		role.Endpoint, role.Client.Timeout = os.Getenv("AWS_EC2_METADATA_SERVICE_ENDPOINT"), s.Timeout/4
 		chain = append(chain, role)
 	}
