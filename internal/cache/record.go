@@ -39,6 +39,7 @@ type recording struct {
 
 	state     sync.Mutex
 	unshimmed map[int]bool               // the processes whose program has not loaded the shim
+	tools     map[int]bool               // the processes that run a toolchain's own program
 	opened    map[int]string             // the file that a linker opened last
 	written   map[string]bool            // the paths that may be outputs, as they were given
 	asked     map[string]bool            // the variables that were asked for, and whether by a plug-in
@@ -54,7 +55,7 @@ type recording struct {
 
 func (j *job) record() *recording {
 	r := &recording{
-		job: j, started: time.Now(), unshimmed: map[int]bool{}, opened: map[int]string{},
+		job: j, started: time.Now(), unshimmed: map[int]bool{}, tools: map[int]bool{}, opened: map[int]string{},
 		written: map[string]bool{}, asked: map[string]bool{}, sought: map[string]entry.Condition{},
 	}
 	r.dress()
@@ -175,7 +176,16 @@ func (r *recording) Access(a observe.Access) {
 		}
 	}
 	r.noteWrite(a)
-	r.files.Access(a)
+	if r.files.Access(a); a.Op == observe.Stat && r.tool.IgnoresMetadata && !r.isTool(a.PID) {
+		r.files.Examine(a.Path)
+	}
+}
+
+// isTool reports whether the tool's traits hold for a process.
+func (r *recording) isTool(pid int) bool {
+	r.state.Lock()
+	defer r.state.Unlock()
+	return !r.scripted || r.tools[pid]
 }
 
 // noteWrite keeps track of the outputs apart from the footprint, which gives up
@@ -237,7 +247,7 @@ func (r *recording) Exec(c observe.Command) {
 	r.state.Lock()
 	defer r.state.Unlock()
 	r.scripted = r.scripted || scripted || r.unshimmed[c.PID]
-	r.unshimmed[c.PID] = true
+	r.unshimmed[c.PID], r.tools[c.PID] = true, !scripted
 	if builtin.All.Peeks(c.Path) {
 		r.opened[c.PID] = ""
 	}

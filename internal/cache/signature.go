@@ -43,6 +43,11 @@ func (j *job) explainNewKey() *runlog.Cause {
 	}
 	subject := cas.Sum(fmt.Append(nil, identity))
 	file := filepath.Join(entry.Dir(j.opts.Home.Dir), "subjects", subject.String()[:2], subject.String()[2:32])
+	for _, name := range j.tool.Flags {
+		if value := j.call.Getenv(name); value != "" {
+			j.parts = slices.Insert(j.parts, 0, part{partVariable, name, j.names.FixText(value)})
+		}
+	}
 	marks := make([]mark, len(j.parts))
 	for i, p := range j.parts {
 		sum := cas.Sum(append(slices.Clone(subject[:]), p.value...))

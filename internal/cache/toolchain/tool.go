@@ -58,6 +58,9 @@ type Tool struct {
 	Subject func(args []string) string
 	// Package are the variables that tell apart commands with one subject.
 	Package []string
+	// Flags are variables from which a builder makes arguments. They do not count, but
+	// explain a miss better than those arguments do.
+	Flags []string
 
 	// What is no input
 

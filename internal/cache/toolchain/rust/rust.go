@@ -33,6 +33,7 @@ func reader(name string) *toolchain.Tool {
 		Marks:    []string{"rustc_driver"},
 		Subject:  subject,
 		Package:  []string{"CARGO_PKG_NAME", "CARGO_PKG_VERSION"},
+		Flags:    []string{"RUSTFLAGS", "RUSTDOCFLAGS"},
 		Queries:  []string{"-vV", "--version", "--help", "--print=file-names"},
 		Stdin:    []string{"-"},
 		Display:  []string{"--diagnostic-width="},
