@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -28,11 +29,14 @@ var (
 //
 //	NAME | VALUE | VALUE…
 //
-// NAME is a file or a $VARIABLE. A value is a line of text, "-" for none, or
-// "-> TARGET" for a symlink. There are few values, so that states recur and the
-// cache has near misses to be wrong about.
+// NAME is a file or a $VARIABLE, with a "?" before it if it should make no
+// difference. A value is a line of text, "-" for none, "-> TARGET" for a symlink, or
+// "@ SECONDS MODE" for a time and a mode. There are few values, so that states recur
+// and the cache has near misses to be wrong about. Every project also moves between
+// two checkouts.
 type knob struct {
 	name   string
+	idle   bool
 	values []string
 	chosen int
 }
@@ -44,7 +48,8 @@ func TestMutations(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			m := newMutator(t, "testdata/mutation/"+name+".txt")
-			hits, misses, failures := 0, 0, 0
+			hits, misses, needless, failures := 0, 0, 0, 0
+			seen := map[string]bool{}
 			for step := range *mutations + 1 {
 				change := "nothing"
 				if step > 0 {
@@ -57,11 +62,19 @@ func TestMutations(t *testing.T) {
 				if !strings.Contains(plain, "built") {
 					failures++
 				}
-				run, err := runlog.Last(m.box.Work)
+				run, err := runlog.Last(m.checkout())
 				m.check(err)
 				hits, misses = hits+run.Hits, misses+run.Misses
+				for _, p := range run.MissesByCost() {
+					if seen[m.state()] && p.Outcome == runlog.Miss {
+						needless++
+						t.Logf("step %d, after %s: %s: %s", step, change, p.Name(), p.Why())
+					}
+				}
+				seen[m.state()] = true
 			}
-			t.Logf("%d mutations: %d hits, %d misses, %d failing builds", *mutations, hits, misses, failures)
+			t.Logf("%d mutations: %d hits, %d misses (%d in a state that was built before), %d failing builds",
+				*mutations, hits, misses, needless, failures)
 			if hits < *mutations/2 || failures > *mutations/2 {
 				t.Error("too few hits or working builds to show anything")
 			}
@@ -80,10 +93,14 @@ func newMutator(t *testing.T, file string) *mutator {
 	m := &mutator{T: t, box: sandbox.New(t), rng: rand.New(rand.NewPCG(*mutationSeed, 0))}
 	archive, err := txtar.ParseFile(file)
 	m.check(err)
-	m.check(txtar.Write(archive, m.box.Work))
+	m.knobs = []*knob{{name: "$CHECKOUT", idle: true, values: []string{m.box.Work + "/first", m.box.Work + "/second/and-longer"}}}
+	for _, dir := range m.knobs[0].values {
+		m.check(errors.Join(os.MkdirAll(dir, 0o777), txtar.Write(archive, dir)))
+	}
 	for line := range strings.Lines(string(archive.Comment)) {
 		if fields := strings.Split(strings.TrimSpace(line), " | "); len(fields) > 1 {
-			k := &knob{name: fields[0], values: fields[1:]}
+			name, idle := strings.CutPrefix(fields[0], "?")
+			k := &knob{name: name, idle: idle, values: fields[1:]}
 			m.knobs = append(m.knobs, k)
 			m.apply(k)
 		}
@@ -98,11 +115,26 @@ func (m *mutator) check(err error) {
 	}
 }
 
+func (m *mutator) checkout() string { return m.knobs[0].values[m.knobs[0].chosen] }
+
+// state identifies all that should make a difference.
+func (m *mutator) state() (s string) {
+	for _, k := range m.knobs {
+		if !k.idle {
+			s += k.values[k.chosen] + "\n"
+		}
+	}
+	return s
+}
+
 // mutate turns one knob, and half the time turns it back to its first value.
 func (m *mutator) mutate() string {
 	turned := slices.DeleteFunc(slices.Clone(m.knobs), func(k *knob) bool { return k.chosen == 0 })
 	k := m.knobs[m.rng.IntN(len(m.knobs))]
-	if m.rng.IntN(6) < len(turned) {
+	if m.rng.IntN(5) == 0 {
+		k = m.knobs[0]
+		k.chosen ^= 1
+	} else if m.rng.IntN(6) < len(turned) {
 		k = turned[m.rng.IntN(len(turned))]
 		k.chosen = 0
 	} else {
@@ -112,12 +144,22 @@ func (m *mutator) mutate() string {
 	return k.name + " = " + k.values[k.chosen]
 }
 
-// apply rewrites a file in place or anew, and sometimes keeps its time.
 func (m *mutator) apply(k *knob) {
-	if strings.HasPrefix(k.name, "$") {
+	for _, dir := range m.knobs[0].values {
+		if !strings.HasPrefix(k.name, "$") {
+			m.set(filepath.Join(dir, k.name), k.values[k.chosen])
+		}
+	}
+}
+
+// set rewrites a file in place or anew, and sometimes keeps its time.
+func (m *mutator) set(file, value string) {
+	var seconds int64
+	var mode os.FileMode
+	if n, _ := fmt.Sscanf(value, "@ %d %o", &seconds, &mode); n == 2 {
+		m.check(errors.Join(os.Chtimes(file, time.Time{}, time.Unix(seconds, 0)), os.Chmod(file, mode)))
 		return
 	}
-	file, value := filepath.Join(m.box.Work, k.name), k.values[k.chosen]
 	target, link := strings.CutPrefix(value, "-> ")
 	old, err := os.Lstat(file)
 	if err == nil && (link || value == "-" || !old.Mode().IsRegular() || m.rng.IntN(2) == 0) {
@@ -136,7 +178,8 @@ func (m *mutator) apply(k *knob) {
 
 func (m *mutator) build(argv ...string) string {
 	cmd := m.box.Command(argv[0], argv[1:]...)
-	for _, k := range m.knobs {
+	cmd.Dir = m.checkout()
+	for _, k := range m.knobs[1:] {
 		if name, ok := strings.CutPrefix(k.name, "$"); ok && k.values[k.chosen] != "-" {
 			cmd.Env = append(cmd.Env, name+"="+k.values[k.chosen])
 		}

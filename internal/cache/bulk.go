@@ -53,7 +53,11 @@ func (c *Cache) checkBulk() {
 	c.bulk.Lock()
 	defer c.bulk.Unlock()
 	if c.opts.Ledger != nil && time.Since(c.bulk.checked) > moment {
-		if err := c.opts.Ledger.Check(); err != nil {
+		err := c.opts.Ledger.Check()
+		if err == nil && !c.opts.Config.Binds() {
+			err = c.opts.Ledger.Hydrate(c.visibleRoot, false, func(string) bool { return true })
+		}
+		if err != nil {
 			c.note("warning: cannot check the bindings of built libraries: " + err.Error())
 		}
 		c.bulk.checked = time.Now()

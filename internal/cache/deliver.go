@@ -5,6 +5,7 @@ import (
 	"os"
 	"path"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -23,6 +24,20 @@ import (
 func (j *job) isRules(file string) bool {
 	return path.Ext(file) == ".d" || j.tool.Rules != nil &&
 		slices.ContainsFunc(j.tool.Rules(j.call.Args), func(named string) bool { return path.Clean(j.call.Abs(named)) == file })
+}
+
+// delivery returns the edit that gives an output its true names. It may change data.
+func (j *job) delivery(file string, data []byte) portable.Edit {
+	rules := j.isRules(file)
+	if !rules || !j.tool.BareTargets || !portable.IsText(data) {
+		return j.names.Delivery(data, rules)
+	}
+	var text strings.Builder
+	for line := range strings.Lines(string(data)) {
+		target := max(strings.Index(line, ": "), 0)
+		text.WriteString(j.names.TrueText(line[:target]) + line[target:])
+	}
+	return portable.Edit{Data: []byte(j.names.TrueRules(text.String()))}
 }
 
 // withContent calls use with a regular file, and a copy of its content.
@@ -104,7 +119,7 @@ func (r *recording) deliverWritten(stored []entry.Output) {
 				if text = portable.IsText(data); inflated != nil {
 					data = inflated
 				}
-				edit := r.names.Delivery(data, r.isRules(file))
+				edit := r.delivery(file, data)
 				if edited = edit.Data != nil; !edited {
 					return nil
 				} else if inflated != nil {
@@ -132,7 +147,7 @@ func (j *job) install(o entry.Output, aliases []string) error {
 	}
 	defer object.Close()
 	return portable.With(object, func(data []byte) error {
-		edit := j.names.Delivery(data, j.isRules(o.Path))
+		edit := j.delivery(o.Path, data)
 		text := portable.IsText(data)
 		if text && !slices.Equal(aliases, j.aliases) {
 			if edit.Data != nil {

@@ -1,5 +1,7 @@
 package config
 
+import "fmt"
+
 // Cache is the [cache] section. A variable's name may end in "*", which
 // matches any rest.
 type Cache struct {
@@ -10,8 +12,22 @@ type Cache struct {
 	// KeepEnv names variables that count for every program.
 	KeepEnv []string `toml:"keep_env"`
 	// Bind is false if libraries and build scripts are to be real files too.
-	Bind *bool `toml:"bind"`
+	Bind Switch `toml:"bind"`
 }
 
 // Binds reports whether the toolchain's bulk may be shown by bindings.
-func (c Cache) Binds() bool { return c.Bind == nil || *c.Bind }
+func (c Cache) Binds() bool { return !c.Bind.Off }
+
+// Switch is a setting that is true by default.
+type Switch struct{ Off bool }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (s *Switch) UnmarshalText(text []byte) error {
+	if s.Off = string(text) == "false"; !s.Off && string(text) != "true" {
+		return fmt.Errorf("want true or false, not %s", text)
+	}
+	return nil
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (s Switch) MarshalText() ([]byte, error) { return fmt.Append(nil, !s.Off), nil }

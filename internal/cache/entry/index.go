@@ -36,7 +36,7 @@ const (
 
 	// MaxEntries is the number of entries that share a key. The one that was
 	// used longest ago makes room for a new one.
-	MaxEntries = 16
+	MaxEntries = 32
 )
 
 // Index leads from keys to entries. Any number of processes may share it.

@@ -106,6 +106,8 @@ type Tool struct {
 	// Rules returns the dependency files that a command names. Those that end in
 	// ".d" are known anyway.
 	Rules func(args []string) []string
+	// BareTargets is set if it does not escape the targets in a dependency file.
+	BareTargets bool
 	// Shared are the extensions of outputs that others may have open, or that have
 	// a second name, when the command ends. They are never changed in place.
 	Shared []string
