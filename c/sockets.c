@@ -21,7 +21,8 @@ __attribute__((noinline)) static bool is_plain(const struct sockaddr_un *address
 long vr_address(long number, int fd, const void *address, unsigned size) {
     const struct sockaddr_un *local = address;
     struct vr_call *call = VR_MAKE_CALL(number, fd, address, size);
-    bool fast = vr_mode() == VR_MODE_FAST;
+    // Under --stable, the supervisor keeps a client from another checkout's server.
+    bool fast = vr_mode() == VR_MODE_FAST && (number == SYS_bind || !vr_self.view.stable);
     bool named = fast && size > sizeof local->sun_family && size <= sizeof *local &&
                  vr_readable(local, size) && local->sun_family == AF_UNIX;
     if (fast && (!named || is_plain(local, size, number == SYS_bind ? VR_NEVER : VR_FOLLOW))) {

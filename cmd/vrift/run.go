@@ -17,10 +17,17 @@ func init() {
 		Use:   "run [flags] [--] COMMAND [ARGUMENT]...",
 		Short: "Run a command, replaying the work that any checkout has done",
 		Long: `Runs COMMAND unchanged, with the virtual tree /vrift and the process cache, and
-exits as it does. If the directory is in no workspace, the Git checkout around
-it, or else the directory itself, becomes one.`,
+exits as it does. The nearest Git checkout, or else the directory itself, becomes
+a workspace if it is none.
+
+--stable gains only where outputs have the checkout's path baked in, and it has
+costs. /vrift-workspace gets into programs, debugging information, virtualenvs
+and Git worktrees, where editors and plain shells cannot follow it. Settings in
+the directories above the workspace do not apply. Servers that another checkout
+has started with it cannot be reached, and sccache is bypassed. Switching it on
+or off rebuilds.`,
 		Example: `  vrift run cargo build
-  vrift run --stable sh -c 'cmake -B build -G Ninja && ninja -C build'
+  vrift run sh -c 'cmake -B build -G Ninja && ninja -C build'
   vrift run --cache protoc make`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(_ *cobra.Command, args []string) error { return runCommand(options, args) },
@@ -31,7 +38,7 @@ it, or else the directory itself, becomes one.`,
 }
 
 func addRunFlags(cmd *cobra.Command, o *run.Options) {
-	cmd.Flags().BoolVar(&o.Stable, "stable", false, "show the workspace at /vrift-workspace, so that nothing built depends on where it is")
+	cmd.Flags().BoolVar(&o.Stable, "stable", false, "show the workspace at /vrift-workspace, so that outputs with a baked-in path hit elsewhere; that name then gets into files and messages")
 	cmd.Flags().BoolVar(&o.NoCache, "no-cache", false, "neither replay nor record")
 	cmd.Flags().StringArrayVar(&o.Programs, "cache", nil, "also cache `PROGRAM`, which must be deterministic (repeatable)")
 	cmd.Flags().BoolVar(&o.Verify, "verify", false, "run every hit for real, and report differences")

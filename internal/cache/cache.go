@@ -63,6 +63,7 @@ type Cache struct {
 	env          *environ.Policy
 	awaited      sync.Map // the names of started programs that some tool is cached after
 	bulk         bulkState
+	switched     sync.Once   // see switchRoot
 	sharesBlocks func() bool // see canClone
 	claims       footprint.Claims
 	shared       shared

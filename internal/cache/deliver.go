@@ -129,6 +129,13 @@ func (r *recording) deliverWritten(stored []entry.Output) {
 			})
 			info, _ = r.opts.View.Look(file, false)
 		}
+		if err == nil && r.marksStable(file) {
+			err = r.withContent(file, func(_ *os.File, data []byte) error {
+				text = true
+				return r.opts.View.Amend(file, r.markStable(data, portable.Edit{}), true)
+			})
+			info, _ = r.opts.View.Look(file, false)
+		}
 		if err != nil {
 			r.note("warning: " + r.display(file) + " may not name this checkout: " + err.Error())
 		} else if i := slices.IndexFunc(stored, func(o entry.Output) bool { return o.Path == file }); i >= 0 && !text && r.belongs == "" {
@@ -154,6 +161,9 @@ func (j *job) install(o entry.Output, aliases []string) error {
 				data = edit.Data
 			}
 			edit.Data = []byte(translate(string(data), aliases, j.aliases))
+		}
+		if j.marksStable(o.Path) {
+			edit = j.markStable(data, edit)
 		}
 		if err := j.opts.View.Install(o.Path, o.Digest, o.Size, o.Mode&0o7777, edit); err != nil {
 			return err

@@ -42,6 +42,12 @@ func (c *Cache) Wants(file string) bool {
 	if builtin.All.Awaits(file) {
 		c.awaited.Store(path.Base(file), true)
 	}
+	if builtin.All.Builds(file) || builtin.All.Makes(file) {
+		c.switched.Do(c.switchRoot)
+	}
+	if c.opts.Stable && builtin.All.Forwards(file) {
+		return true // see Unforwarded
+	}
 	if builtin.All.Builds(file) {
 		c.beforeBuilder()
 	}

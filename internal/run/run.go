@@ -18,6 +18,7 @@ import (
 	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/cache/remote"
 	"github.com/vrift/vrift/internal/cache/runlog"
+	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
 	"github.com/vrift/vrift/internal/run/control"
 	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/internal/store/trust"
@@ -131,6 +132,11 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 		Home: h, Root: ws.Path, Stable: o.Stable || settings.Stable,
 		Cache: settings.Cache, Programs: o.Programs, Verify: o.Verify, NoCache: o.NoCache,
 		Command: o.Command, Env: os.Environ(), Descriptors: inheritedDescriptors(), Group: unix.Getpgrp(),
+	}
+	if spec.Stable {
+		for _, file := range builtin.All.SettingsAbove(ws.Path, os.Getenv) {
+			o.Tell("warning: " + file + " does not apply, since --stable hides the directories above the workspace; copy it in, or do without --stable")
+		}
 	}
 	var remoteErr error
 	if spec.Remote, remoteErr = remote.Load(); remoteErr == nil && spec.Remote.URL != "" {

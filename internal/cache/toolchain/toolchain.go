@@ -23,6 +23,13 @@ type Toolchain struct {
 	Forwarders []string
 	// Builders decide from the files on disk what to build again.
 	Builders []string
+	// Makers are builders that make a file again once it is older than its sources.
+	Makers []string
+	// Built calls visit with the outputs of each unit that its builder has built
+	// below dir, if it saw that directory at seenAt. The paths are relative to dir.
+	Built func(dir, seenAt string, visit func(outputs []string))
+	// Settings are files that its programs look for in the directories above a project.
+	Settings []Setting
 	// Peekers open their old output only so that the kernel frees it in the
 	// background, after they have removed it.
 	Peekers []string
@@ -96,6 +103,11 @@ func (s Set) Forwards(file string) bool {
 // Builds reports whether the program at file is one of the Builders.
 func (s Set) Builds(file string) bool {
 	return s.lists(path.Base(file), func(c *Toolchain) []string { return c.Builders })
+}
+
+// Makes reports whether the program at file is one of the Makers.
+func (s Set) Makes(file string) bool {
+	return s.lists(path.Base(file), func(c *Toolchain) []string { return c.Makers })
 }
 
 // Peeks reports whether the program at file is one of the Peekers.

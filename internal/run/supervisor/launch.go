@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/cache"
 	"github.com/vrift/vrift/internal/run/control"
 	"github.com/vrift/vrift/internal/run/seccomp"
 	"github.com/vrift/vrift/internal/run/tracee"
@@ -42,6 +43,7 @@ func (s *session) environment(dir string) []string {
 	if pwd, ok := observe.Getenv(env, "PWD"); ok && (s.spec.Stable || strings.HasPrefix(pwd, resolve.StableRoot)) {
 		env = with(env, "PWD", dir)
 	}
+	env = cache.WithStable(env, s.spec.Stable)
 	shim := s.parts.shim
 	if strings.ContainsAny(shim, " :") {
 		s.note("the loader cannot preload " + shim + ", because of the space or colon in its path; builds will be slower")

@@ -30,7 +30,6 @@ import (
 	"github.com/vrift/vrift/internal/store/private"
 	"github.com/vrift/vrift/internal/vfs/daemon"
 	"github.com/vrift/vrift/internal/vfs/ledger"
-	"github.com/vrift/vrift/internal/vfs/liverun"
 	"github.com/vrift/vrift/internal/vfs/observe"
 	"github.com/vrift/vrift/internal/vfs/ops"
 	"github.com/vrift/vrift/internal/vfs/runclient"
@@ -157,7 +156,7 @@ func (s *session) open() (err error) {
 		return err
 	}
 	vol.Revive = true
-	s.leave = liverun.Announce(s.spec.Root)
+	s.leave = s.announce()
 	private.Show(s.spec.Root, control.CrashLog)
 	if log, err := os.OpenFile(private.Dir(s.spec.Root)+"/"+control.CrashLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND|unix.O_NOFOLLOW, 0o600); err == nil {
 		_ = unix.Dup3(int(log.Fd()), 2, 0)
@@ -199,9 +198,6 @@ func (s *session) run() {
 	s.unpin()
 	s.unpin() // a pin goes only after two searches
 	summary := s.cache.EndRun(shellStatus(unix.WaitStatus(status)))
-	if len(s.fs.Volume.Undelivered()) > 0 {
-		s.changed()
-	}
 	s.notify()
 	done := control.Event{Done: true, Status: status, Summary: summary}
 	if s.parts.uninstalled() {

@@ -66,6 +66,10 @@ func (t *trap) bind() (int64, error) {
 }
 
 func (t *trap) connect() (int64, error) {
+	if t.s.spec.Stable && t.callsForeignServer() {
+		t.observe(observe.Network, 0)
+		return 0, unix.ECONNREFUSED
+	}
 	path, ok := t.socketPath(follow)
 	if !ok {
 		return 0, errNative

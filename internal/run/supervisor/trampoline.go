@@ -33,6 +33,9 @@ func (t *trap) next() (int64, error) {
 	if p.Name == "" {
 		return 0, unix.EINVAL
 	}
+	if t.recording == nil {
+		p.Name, args = t.s.cache.Unforwarded(p.Name, args)
+	}
 	wanted := t.recording == nil && t.s.cache.Wants(t.absolute(p))
 	img, err := t.inspectImage(p, wanted || t.recording != nil)
 	if err != nil {

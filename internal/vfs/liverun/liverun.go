@@ -30,6 +30,16 @@ func Announce(root string) (end func()) {
 	return func() { _ = dir.Close() }
 }
 
+// Holders returns the processes that have announced themselves in dir.
+func Holders(dir string) []int {
+	f, err := os.Open(dir)
+	if err != nil {
+		return nil
+	}
+	defer f.Close()
+	return holders(f, 1, math.MaxInt32)
+}
+
 // Check fails with tree.InUse if the workspace at root has a run.
 func Check(root string) error { return check(root, func(int) bool { return false }) }
 

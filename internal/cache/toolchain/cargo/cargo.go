@@ -15,10 +15,22 @@ var Toolchain = &toolchain.Toolchain{
 	Builders:       []string{"cargo"},
 	RandomNames:    randomNames,
 	BuildDirectory: buildDirectory,
+	Built:          built,
+	Settings: []toolchain.Setting{
+		{Name: ".cargo/config.toml", Merged: true, Home: "CARGO_HOME"}, {Name: ".cargo/config", Merged: true, Home: "CARGO_HOME"},
+	},
 }
 
 // FormerRoot is where release 0.2 kept the build directories of a workspace.
 const FormerRoot = "/vrift/cargo"
+
+// IsFormerBuild reports whether a name in FormerRoot is one that release 0.2 gave:
+// "root", or for a project in a subdirectory one that ends in a hash.
+func IsFormerBuild(name string) bool {
+	const hashLength = 16
+	i := strings.LastIndexByte(name, '-')
+	return name == "root" || i >= 0 && len(name[i+1:]) == hashLength && strings.Trim(name[i+1:], "0123456789abcdef") == ""
+}
 
 // locks are the files of which Cargo keeps one locked in the directory of a
 // profile, such as target/debug, whatever the layout below that.

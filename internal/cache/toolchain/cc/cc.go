@@ -16,6 +16,8 @@ var Toolchain = &toolchain.Toolchain{
 	Libraries:   []string{"libLLVM", "libclang", "liblto_plugin.so"},
 	Dispatchers: []string{"ccache", "sccache", "distcc", "icecc"},
 	Forwarders:  []string{"sccache"},
+	Makers:      []string{"make", "gmake", "ninja", "samu"},
+	Settings:    toolchain.Nearest(".clang-format", ".clang-tidy"),
 }
 
 // What the driver has in common with the programs that it runs.

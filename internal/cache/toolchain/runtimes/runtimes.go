@@ -9,4 +9,5 @@ var Toolchain = &toolchain.Toolchain{
 	Libraries: []string{"libc.so", "ld-linux"},
 	Seeders:   []string{"perl"},
 	Scratch:   []string{"/tmp/hsperfdata_"}, // the counters of every Java machine
+	Settings:  toolchain.Nearest("go.work", ".python-version", ".node-version", ".nvmrc"),
 }

@@ -14,6 +14,7 @@ var Toolchain = &toolchain.Toolchain{
 	Tools:       []*toolchain.Tool{compiler("rustc"), clippy(), documenter()},
 	Libraries:   []string{"librustc_driver-", "libstd-"},
 	Dispatchers: []string{"rustup"},
+	Settings:    toolchain.Nearest("rust-toolchain.toml", "rust-toolchain", "clippy.toml", ".clippy.toml", "rustfmt.toml", ".rustfmt.toml"),
 }
 
 // Options that name directories.
