@@ -17,7 +17,7 @@ func init() {
 		Short: "Turn the workspace into an ordinary directory",
 		Long: `Hydrate every binding, remove .vrift and .rift, and forget the workspace.
 
-/vrift goes with it. Cargo's intermediates in /vrift/cargo are dropped, and
+/vrift goes with it. Build directories in /vrift/cargo are dropped, and
 anything else is first copied to vrift-files/ in the directory.`,
 		Example: `  vrift eject
   vrift eject --discard`,
@@ -52,5 +52,5 @@ func writeEjection(w io.Writer, done stow.Ejection) {
 	for _, binding := range done.Hidden {
 		fmt.Fprintf(w, "merged the binding %s into the real entry that hid it, whose own files won\n", binding)
 	}
-	fmt.Fprintf(w, "%s is an ordinary directory; its /vrift is gone, and builds will make their intermediates again\n", done.Path)
+	fmt.Fprintf(w, "%s is an ordinary directory; its /vrift is gone\n", done.Path)
 }

@@ -41,7 +41,7 @@ func runFsck(cmd *cobra.Command, o fsck.Options) error {
 		return err
 	}
 	if o.Repair {
-		message("what is left has no copy here or on a remote; remove those paths and make them again, as with `vrift run cargo clean`")
+		message("what is left has no copy here or on a remote; remove those paths and make them again")
 	} else {
 		message("run `vrift fsck --repair`")
 	}

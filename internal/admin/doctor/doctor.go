@@ -3,13 +3,10 @@ package doctor
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"os/exec"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"github.com/vrift/vrift/internal/run/supervisor"
 	"github.com/vrift/vrift/internal/store/home"
@@ -62,7 +59,6 @@ func Examine(root string) Report {
 	}
 	r.add("leases", withScratch(lease, near...), "promotion: virtual files stay in .vrift/shadow, and take space in each workspace",
 		"keep the workspace on a local file system, and set fs.leases-enable to 1")
-	r.add("cargo", cargoVersion(), "hits across checkouts for Cargo, whose intermediates stay in target/", "upgrade to Cargo 1.91 or later")
 	return r
 }
 
@@ -93,16 +89,4 @@ func (r *Report) safetyNet() {
 	r.add("ptrace", s.Trace, "for static programs: executing a virtual file, changing into a virtual directory, and caching the compilers they start",
 		"set kernel.yama.ptrace_scope to 1 or less, and allow ptrace in the container")
 	r.add("pidfd_getfd", s.Borrow, "Unix sockets at virtual paths, and inotify under --stable", "give the container CAP_SYS_PTRACE")
-}
-
-// cargoVersion checks for build.build-dir. Having no Cargo is no fault.
-func cargoVersion() error {
-	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
-	defer cancel()
-	out, _ := exec.CommandContext(ctx, "cargo", "--version").Output()
-	var major, minor int
-	if n, _ := fmt.Sscanf(string(out), "cargo %d.%d", &major, &minor); n == 2 && major == 1 && minor < 91 {
-		return fmt.Errorf("%s has no separate build directory", strings.TrimSpace(string(out)))
-	}
-	return nil
 }

@@ -39,6 +39,9 @@ func (c *collection) warn(format string, args ...any) {
 
 func (c *collection) markWorkspace(w *inventory.Workspace) error {
 	if w.Reachable && !c.DryRun {
+		if c.objects.Total.Bytes > c.MaxSize {
+			dropFormerBuilds(w.Path, c.store)
+		}
 		// A note that cannot be rewritten only pins more than it must.
 		note := stowed.Of(w.Path, c.store)
 		if _ = note.Refresh(); c.Forget {

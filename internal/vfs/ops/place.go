@@ -156,14 +156,8 @@ func (fs *FS) identify(reader unsafe.Pointer, h *handle) Place {
 // openedVirtually reports whether a real file of the shadow was reached by its virtual
 // path. It remembers a yes, since a call's paths are resolved a second time under the lock.
 func (fs *FS) openedVirtually(h *handle) bool {
-	h.virtual = h.virtual || fs.handles.Virtual(h.link) && !fs.linkedOut(h)
+	h.virtual = h.virtual || fs.handles.Virtual(h.link)
 	return h.virtual
-}
-
-// linkedOut reports whether a file of the shadow was reached through a hard link that it
-// has outside the shadow.
-func (fs *FS) linkedOut(h *handle) bool {
-	return h.status.Mode&unix.S_IFMT == unix.S_IFREG && h.status.Nlink > 1 && !strings.Contains(h.path(), "/"+state.Dir+"/")
 }
 
 func startsWithDots(path string) bool {

@@ -91,9 +91,6 @@ func (v *Volume) Promote(minIdle time.Duration) (Promotion, error) {
 		}
 		p.count(files)
 	}
-	for _, path := range v.Undelivered() {
-		_ = unix.Unlink(path)
-	}
 	// Removing every file takes no more room in the journal than the hot cache has.
 	if info, err := os.Stat(v.path(hotFile)); err == nil {
 		v.journal.Reserve.Fill(info.Size())
@@ -260,7 +257,7 @@ func (tx *Tx) pick(c *candidate, minIdle time.Duration) (err error) {
 // promotable reports whether an object and a record can stand for the file.
 func (tx *Tx) promotable(n Node, st *unix.Stat_t) bool {
 	const latest = 1 << 33 // seconds that fit the manifest's nanoseconds
-	if st.Mode&unix.S_IFMT != unix.S_IFREG || uint32(st.Nlink) != n.Links && !tx.lent(n, st) ||
+	if st.Mode&unix.S_IFMT != unix.S_IFREG || uint32(st.Nlink) != n.Links ||
 		max(st.Mtim.Sec, -st.Mtim.Sec, st.Atim.Sec, -st.Atim.Sec) > latest {
 		return false
 	}
