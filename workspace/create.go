@@ -44,7 +44,7 @@ type Fork struct {
 // fork stays, and is returned along with an error of the code "hook_failed".
 func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 	defer runclient.Leave()()
-	parent, err := m.resolve(o.From)
+	parent, notices, err := m.source(o.From)
 	if err != nil {
 		return Fork{}, err
 	}
@@ -56,10 +56,6 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 		settings.Hooks = config.Hooks{}
 	}
 	if err := checkHooks(settings.Hooks, parent.Path); err != nil {
-		return Fork{}, err
-	}
-	notices, err := m.settle(parent.Path, "")
-	if err != nil {
 		return Fork{}, err
 	}
 	store, err := m.home.Store()

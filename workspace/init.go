@@ -3,8 +3,8 @@ package workspace
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 
-	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/base/git"
 	"github.com/vrift/vrift/internal/project/gitrepo"
 	"github.com/vrift/vrift/internal/project/registry"
@@ -29,8 +29,8 @@ type InitOptions struct {
 	Here bool   `json:"here"` // act on Dir itself, whatever is above it
 }
 
-// Init registers a workspace: the nearest one at or above Dir, or else the
-// root of Dir's Git work tree, or else Dir. It restores a missing marker, and
+// Init registers a workspace: the nearest one or the nearest Git checkout at or
+// above Dir, or else Dir. It restores a missing marker, and
 // registers a moved or copied workspace again.
 func (m *Manager) Init(o InitOptions) (Registration, error) {
 	defer runclient.Leave()()
@@ -56,22 +56,8 @@ func (m *Manager) Ensure(dir string) (Registration, error) {
 	if err != nil {
 		return Registration{}, err
 	}
-	notices, err := m.settle(rec.Path, "")
-	return Registration{Workspace(rec), string(registry.Unchanged), append(notices, warnOfHome(rec.Path, dir)...)}, err
-}
-
-// warnOfHome tells of a Git checkout that is part of a workspace in $HOME,
-// which one stray `vrift run` is enough to make.
-func warnOfHome(root, dir string) []string {
-	if dir == root || root != registry.RealPath(os.Getenv("HOME")) {
-		return nil
-	}
-	top, ok := git.Top(dir)
-	if !ok || top == root || !fspath.Within(top, root) {
-		return nil
-	}
-	return []string{fmt.Sprintf("warning: the workspace is all of your home directory; "+
-		"`vrift init --here %s` gives this checkout its own", top)}
+	notices, err := m.settle(rec.Path)
+	return Registration{Workspace(rec), string(registry.Unchanged), notices}, err
 }
 
 func (m *Manager) register(dir string, here, takeOver bool) (Registration, error) {
@@ -80,6 +66,9 @@ func (m *Manager) register(dir string, here, takeOver bool) (Registration, error
 		o.Fallback = dir
 		if top, ok := git.Top(dir); ok {
 			o.Fallback = top
+		}
+		if !takeOver {
+			o.Fallback = gitrepo.Superproject(o.Fallback)
 		}
 	}
 	reg, err := m.registry.Register(o)
@@ -95,19 +84,20 @@ func (m *Manager) register(dir string, here, takeOver bool) (Registration, error
 			result.Notices = append(result.Notices, fmt.Sprintf("Git will show .rift and .vrift as untracked: %v", err))
 		}
 	}
-	notices, err := m.settle(reg.Path, reg.Former)
+	notices, err := m.settle(reg.Path)
 	result.Notices = append(result.Notices, notices...)
 	return result, err
 }
 
-// settle fits the virtual tree of the workspace at root to this home's store,
-// and to its path if it had a former one.
-func (m *Manager) settle(root, former string) (notices []string, err error) {
+// settle fits the virtual tree of the workspace at root to this home's store.
+func (m *Manager) settle(root string) (notices []string, err error) {
 	store, err := m.home.Store()
 	if err != nil {
 		return nil, err
 	}
 	defer store.Release()
+	// Release 0.2 kept a second name there for each program in target/.
+	_ = os.RemoveAll(filepath.Join(root, registry.StateName, "delivered"))
 	notice, err := relocate.UseStore(root, store)
 	if notice != "" {
 		notices = append(notices, notice)
@@ -116,9 +106,6 @@ func (m *Manager) settle(root, former string) (notices []string, err error) {
 		if err := private.Attach(root, store); err != nil {
 			notices = append(notices, fmt.Sprintf("warning: command lines and logs may stay in .vrift, where packagers find them: %v", err))
 		}
-	}
-	if err == nil && former != "" && former != root {
-		err = relocate.LeavePath(root, former, store)
 	}
 	return notices, err
 }

@@ -149,16 +149,3 @@ func TestDotDotFollowsASymlink(t *testing.T) {
 		t.Fatalf("got %s, which is not where `ls link/../app` looks", got.Path)
 	}
 }
-
-func TestACheckoutInAHomeWorkspaceDrawsAWarning(t *testing.T) {
-	m, dir := sandbox(t)
-	t.Setenv("HOME", dir)
-	sh(t, dir, "git init -q app; mkdir notes")
-	must(m.Ensure(dir))
-	if got := must(m.Ensure(dir + "/notes")); len(got.Notices) != 0 {
-		t.Fatalf("got %q outside a checkout", got.Notices)
-	}
-	if got := must(m.Ensure(dir + "/app")); len(got.Notices) != 1 || !strings.Contains(got.Notices[0], "--here "+dir+"/app") {
-		t.Fatalf("got %q", got.Notices)
-	}
-}

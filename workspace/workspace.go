@@ -2,7 +2,8 @@
 //
 // A workspace is a directory with a .rift marker and a row in the user's
 // registry. Every method that takes a directory acts on the nearest workspace
-// at or above it; an empty one means the current directory.
+// at or above it; an empty one means the current directory. A Git checkout below a
+// workspace is no part of it, unless it is a submodule or a build has fetched it.
 //
 // In a program that was started by `vrift run`, the whole process sees the real
 // disk, without /vrift and bindings, for as long as a method is running.
@@ -51,7 +52,9 @@ func manage(h home.Home, err error) (*Manager, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Manager{home: h, registry: registry.At(h.Dir)}, nil
+	m := &Manager{home: h, registry: registry.At(h.Dir)}
+	m.registry.Separate = m.separate
+	return m, nil
 }
 
 // ErrorCode returns the stable code of an error from this package, the same

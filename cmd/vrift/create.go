@@ -5,12 +5,14 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/base/fspath"
+	"github.com/vrift/vrift/internal/base/git"
 	"github.com/vrift/vrift/internal/project/history"
 	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/workspace"
@@ -33,8 +35,8 @@ parent's path baked in are relocated, or left to be rebuilt.`,
 		RunE: withManager(func(cmd *cobra.Command, m *workspace.Manager, from string) error {
 			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 			defer stop()
-			if ws, err := m.Resolve(from); err == nil && holdsHome(ws.Path) &&
-				!confirmed(ctx, "the workspace "+ws.Path+" holds your home directory; copy all of it, with its keys and credentials?") {
+			if root := sourceOf(m, from); holdsHome(root) &&
+				!confirmed(ctx, "the workspace "+root+" holds your home directory; copy all of it, with its keys and credentials?") {
 				return errcode.New(history.Declined, "nothing was forked; `vrift init --here` in a project makes it a workspace of its own")
 			}
 			o.From = from
@@ -53,7 +55,17 @@ parent's path baked in are relocated, or left to be rebuilt.`,
 	register(cmd)
 }
 
+// sourceOf returns the directory that a fork of from would copy, or "".
+func sourceOf(m *workspace.Manager, from string) string {
+	if ws, err := m.Resolve(from); err == nil {
+		return ws.Path
+	}
+	dir, _ := filepath.Abs(from)
+	top, _ := git.Top(registry.RealPath(dir))
+	return top
+}
+
 func holdsHome(root string) bool {
 	home, err := os.UserHomeDir()
-	return err == nil && fspath.Within(registry.RealPath(home), root)
+	return err == nil && root != "" && fspath.Within(registry.RealPath(home), root)
 }

@@ -14,11 +14,12 @@ func init() {
 	cmd := &cobra.Command{
 		Use:   "init [--here] [DIR]",
 		Short: "Register a directory as a workspace",
-		Long: `Register a workspace and print its path. It is the nearest workspace at or above
-DIR, or else the root of DIR's Git work tree, or else DIR itself.
+		Long: `Register a workspace and print its path. It is the nearest workspace or Git
+checkout at or above DIR, or else DIR itself. Submodules, and clones that a build
+has fetched, stay with the workspace around them.
 
 Also restores a missing .rift marker, and registers a workspace again after it
-was moved or copied. "vrift run" does all this by itself.`,
+was moved or copied. "vrift run" and "vrift create" do all this by themselves.`,
 		Example: `  vrift init
   vrift init --here services/api`,
 		Args: cobra.MaximumNArgs(1),

@@ -48,9 +48,7 @@ func (r Registry) Register(o RegisterOptions) (reg Registration, err error) {
 	err = r.update(func(t *txn) error {
 		s, err := t.examine(o.Dir)
 		if o.Fallback != "" {
-			if s, err = t.nearest(o.Dir); err == nil && !s.managed() {
-				s.dir = o.Fallback
-			}
+			s, err = r.nearest(t, o.Dir, o.Fallback)
 		}
 		if err != nil {
 			return err

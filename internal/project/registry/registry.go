@@ -68,7 +68,12 @@ PRAGMA user_version = 1;`
 
 // Registry is the registry of one vrift home. It holds nothing open between
 // calls, and is safe for concurrent use by any number of processes.
-type Registry struct{ dir string }
+type Registry struct {
+	dir string
+	// Separate may return a directory that holds dir and lies below the workspace
+	// at root, but is no part of it. Otherwise it returns "".
+	Separate func(dir, root string) string
+}
 
 // At returns the registry that is kept in the directory home.
 func At(home string) Registry { return Registry{dir: home} }

@@ -12,7 +12,7 @@ import (
 func (r Registry) Resolve(dir string) (rec Record, err error) {
 	err = r.view(func(t *txn) error {
 		var s site
-		if s, err = t.nearest(dir); err == nil {
+		if s, err = r.nearest(t, dir, dir); err == nil {
 			rec, err = s.byID, s.problem()
 		}
 		return err
@@ -67,14 +67,21 @@ func (t *txn) read(dir string) (s site, err error) {
 	return s, err
 }
 
-// nearest returns the first managed site from dir upward, or else dir's own.
-func (t *txn) nearest(dir string) (site, error) {
+// nearest returns the site of the workspace that dir is part of. If that is not
+// managed yet, it is a separate directory's, or else fallback's.
+func (r Registry) nearest(t *txn, dir, fallback string) (site, error) {
 	for at := dir; ; at = filepath.Dir(at) {
-		if s, err := t.examine(at); err != nil || s.managed() {
+		s, err := t.examine(at)
+		if err == nil && s.managed() && r.Separate != nil {
+			if own := r.Separate(dir, at); own != "" {
+				return site{dir: own}, nil
+			}
+		}
+		if err != nil || s.managed() {
 			return s, err
 		}
 		if at == "/" {
-			return site{dir: dir}, nil
+			return site{dir: fallback}, nil
 		}
 	}
 }
