@@ -2,16 +2,16 @@ package main
 
 import (
 	"bytes"
-	"fmt"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/base/proc"
 )
 
 // processorClock counts the processor time of everything that this process has
@@ -37,12 +37,9 @@ var processor = sync.OnceValue(func() *processorClock {
 func (c *processorClock) reapDaemons() {
 	c.reaping.Lock()
 	defer c.reaping.Unlock()
-	// This runs during timed steps, so it does not search all of /proc. Orphans go to the first thread.
-	list, _ := os.ReadFile(fmt.Sprintf("/proc/self/task/%d/children", os.Getpid()))
-	for word := range strings.FieldsSeq(string(list)) {
-		id, _ := strconv.Atoi(word)
-		if group, err := unix.Getpgid(id); err == nil && group != unix.Getpgrp() {
-			_, _ = unix.Wait4(id, nil, unix.WNOHANG, nil)
+	for _, child := range proc.TID(os.Getpid()).Children() {
+		if group, err := unix.Getpgid(int(child)); err == nil && group != unix.Getpgrp() {
+			_, _ = unix.Wait4(int(child), nil, unix.WNOHANG, nil)
 		}
 	}
 }
@@ -53,10 +50,8 @@ func (c *processorClock) now() time.Duration {
 	var reaped unix.Rusage
 	check(unix.Getrusage(unix.RUSAGE_CHILDREN, &reaped))
 	total := time.Duration(reaped.Utime.Nano() + reaped.Stime.Nano())
-	children := processesByParent()
-	for queue := children[os.Getpid()]; len(queue) > 0; queue = queue[1:] {
-		total += queue[0].used
-		queue = append(queue, children[queue[0].id]...)
+	for _, p := range proc.TID(os.Getpid()).Descendants() {
+		total += timeUsedBy(p)
 	}
 	return total
 }
@@ -74,26 +69,16 @@ func (c *processorClock) onceQuiet() time.Duration {
 	return last
 }
 
-type process struct {
-	id   int
-	used time.Duration // by itself, and by the children that it has waited for
-}
-
-func processesByParent() map[int][]process {
+// timeUsedBy includes the children that p has waited for. It is zero if p has just been reaped.
+func timeUsedBy(p proc.TID) (used time.Duration) {
 	const tick = 10 * time.Millisecond // USER_HZ is 100 on x86-64 and arm64
-	all := map[int][]process{}
-	files, _ := filepath.Glob("/proc/[0-9]*/stat")
-	for _, file := range files {
-		stat, _ := os.ReadFile(file)
-		// The name, which is field 2 in proc_pid_stat(5), may hold spaces.
-		fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
-		if len(fields) < 15 {
-			continue // it has just ended
+	stat, _ := os.ReadFile(p.Path("stat"))
+	// The times are fields 14 to 17 in proc_pid_stat(5). Field 2 is a name, which may hold spaces.
+	if fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:])); len(fields) >= 15 {
+		for _, field := range fields[11:15] {
+			ticks, _ := strconv.Atoi(field)
+			used += time.Duration(ticks) * tick
 		}
-		field := func(n int) int { value, _ := strconv.Atoi(fields[n-3]); return value }
-		id, _ := strconv.Atoi(filepath.Base(filepath.Dir(file)))
-		ticks := field(14) + field(15) + field(16) + field(17)
-		all[field(4)] = append(all[field(4)], process{id, time.Duration(ticks) * tick})
 	}
-	return all
+	return used
 }

@@ -1,6 +1,7 @@
 // A compiler wrapper that returns at once, to measure what Cargo and its build scripts cost by
 // themselves. In place of compiling, it links the command's outputs from the checkout FLOOR_MODEL,
 // which is built already, into FLOOR_ROOT. A query, such as `rustc -vV`, runs for real.
+#include <errno.h>
 #include <glob.h>
 #include <limits.h>
 #include <stdbool.h>
@@ -25,7 +26,7 @@ static bool link_outputs(const char *model, const char *root, const char *patter
     }
     for (size_t i = 0; i < found.gl_pathc; i++) {
         snprintf(path, sizeof path, "%s%s", root, after(found.gl_pathv[i], model));
-        if (link(found.gl_pathv[i], path) != 0) {
+        if (link(found.gl_pathv[i], path) != 0 && errno != EEXIST) {
             perror(path);
             _exit(1);
         }
