@@ -1,4 +1,5 @@
-// Package filelock takes the locks that vrift's processes share.
+// Package filelock takes the locks that vrift's processes share. docs/locks.md
+// gives the order in which they may be taken.
 package filelock
 
 import (
