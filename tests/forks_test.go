@@ -136,8 +136,8 @@ func TestCLibrary(t *testing.T) {
 			t.Errorf("%s gave %s, want %s", c.request, got, c.want)
 		}
 	}
-	box.Run("vrift", "run", "--stable", caller, `{"op":"create","from":"`+storage+`/a","name":"b"}`)
-	inRun := box.Command("vrift", "run", "--stable", caller, `{"op":"create","name":"c"}`, "big/1")
+	box.Run("vrift", "run", "--stable", caller, `{"op":"create","from":"`+storage+`/a","name":"b","virtual":true}`)
+	inRun := box.Command("vrift", "run", "--stable", caller, `{"op":"create","name":"c","virtual":true}`, "big/1")
 	inRun.Dir = storage + "/b"
 	if got, err := inRun.Output(); err != nil || !strings.Contains(string(got), `"bindings":["big"]`) {
 		t.Errorf("within a run, create gave %s, %v", got, err)

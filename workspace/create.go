@@ -1,6 +1,7 @@
 package workspace
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"path/filepath"
@@ -21,9 +22,12 @@ type CreateOptions struct {
 	Name string `json:"name"` // made up if empty
 	// Into is the directory that will hold the fork. The default is
 	// .rifts/<name of the source root>, beside the source root.
-	Into    string `json:"into"`
-	Hydrate bool   `json:"hydrate"` // make real files in place of bindings
-	NoHooks bool   `json:"no_hooks"`
+	Into string `json:"into"`
+	// Virtual binds large ignored directories in place of copying them. If it is
+	// nil, fork.virtual in the settings decides.
+	Virtual *bool `json:"virtual"`
+	Hydrate bool  `json:"hydrate"` // make no bindings at all
+	NoHooks bool  `json:"no_hooks"`
 
 	// HookOutput receives what hooks print. If it is nil, only a failing
 	// hook's last lines are kept, in the error.
@@ -35,7 +39,7 @@ type CreateOptions struct {
 // Fork is the result of Create.
 type Fork struct {
 	Workspace
-	Bindings []string `json:"bindings"`          // relative paths that are visible only under `vrift run`
+	Bindings []string `json:"bindings"`          // relative paths that are visible only under `vrift run`, but for the toolchain's bulk
 	Notices  []string `json:"notices,omitempty"` // for the user, one line each
 }
 
@@ -79,7 +83,8 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 	meter := meterIf(o.ShowProgress, "forking")
 	made, err := fork.Make(ctx, fork.Options{
 		From: parent.Path, Aliases: relocate.Aliases(parent.Path, o.From), Dir: staged.Dir, Path: staged.Path,
-		Store: store, Settings: settings.Fork, Hydrate: o.Hydrate, Progress: meter,
+		Store: store, Settings: settings.Fork, Progress: meter,
+		Virtual: *cmp.Or(o.Virtual, &settings.Fork.Virtual), Hydrate: o.Hydrate, RealBulk: !settings.Cache.Binds(),
 		Private: []string{m.home.Dir, m.home.CASRoot},
 	})
 	meter.Stop()

@@ -20,17 +20,20 @@ import (
 
 func init() {
 	o := workspace.CreateOptions{HookOutput: os.Stderr, ShowProgress: true}
+	var virtual bool
 	cmd := &cobra.Command{
-		Use:   "create [--name N] [--into DIR] [--hydrate] [--no-hooks] [FROM]",
+		Use:   "create [--name N] [--into DIR] [--virtual | --hydrate] [--no-hooks] [FROM]",
 		Short: "Fork a workspace, already built",
 		Long: `Make an independent copy of FROM's workspace, and print its path.
 
-Sources, uncommitted changes and the Git repository come along as real files.
-Large Git-ignored directories, such as node_modules, become bindings: they take
-no time or space, and are visible only under "vrift run". Outputs that have the
-parent's path baked in are relocated, or left to be rebuilt.`,
-		Example: `  cd "$(vrift create --name fix-login)" && vrift run npm test
-  vrift create --hydrate --into /mnt/scratch`,
+Sources, uncommitted changes, the Git repository and ignored files come along as
+real files, so every tool works there without vrift. Outputs that have the
+parent's path baked in are relocated, or left to be rebuilt.
+
+With --virtual, large Git-ignored directories such as node_modules become
+bindings: they take no time or space, and are visible only under "vrift run".`,
+		Example: `  cd "$(vrift create --name fix-login)" && npm test
+  vrift create --virtual --into /mnt/scratch`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: withManager(func(cmd *cobra.Command, m *workspace.Manager, from string) error {
 			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
@@ -39,7 +42,9 @@ parent's path baked in are relocated, or left to be rebuilt.`,
 				!confirmed(ctx, "the workspace "+root+" holds your home directory; copy all of it, with its keys and credentials?") {
 				return errcode.New(history.Declined, "nothing was forked; `vrift init --here` in a project makes it a workspace of its own")
 			}
-			o.From = from
+			if o.From = from; cmd.Flags().Changed("virtual") {
+				o.Virtual = &virtual
+			}
 			fork, err := m.Create(ctx, o)
 			messages(fork.Notices)
 			if err != nil {
@@ -50,7 +55,8 @@ parent's path baked in are relocated, or left to be rebuilt.`,
 	}
 	cmd.Flags().StringVar(&o.Name, "name", "", "the fork's directory `name` (default: made up)")
 	cmd.Flags().StringVar(&o.Into, "into", "", "the `directory` to put it in (default: .rifts/PROJECT beside the source root)")
-	cmd.Flags().BoolVar(&o.Hydrate, "hydrate", false, "make real files in place of bindings")
+	cmd.Flags().BoolVar(&virtual, "virtual", false, "bind large ignored directories in place of copying them (default: fork.virtual)")
+	cmd.Flags().BoolVar(&o.Hydrate, "hydrate", false, "make no bindings, not even for compiled libraries")
 	cmd.Flags().BoolVar(&o.NoHooks, "no-hooks", false, "skip the postcreate hooks of .vrift.toml")
 	register(cmd)
 }

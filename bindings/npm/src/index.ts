@@ -57,8 +57,8 @@ export class Vrift {
 
   /** Forks a workspace, with its uncommitted changes and its build outputs. */
   create(options: CreateOptions = {}): Promise<Fork> {
-    const { name, into, hydrate, noHooks } = options;
-    return this.#call("create", { name, into, hydrate, "no-hooks": noHooks }, options.from);
+    const { name, into, virtual, hydrate, noHooks } = options;
+    return this.#call("create", { name, into, virtual, hydrate, "no-hooks": noHooks }, options.from);
   }
 
   /** The direct forks of a workspace, oldest first. */

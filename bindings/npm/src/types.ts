@@ -57,7 +57,9 @@ export interface CreateOptions {
   name?: string;
   /** The directory that will hold the fork. */
   into?: string;
-  /** Make real files in place of bindings. */
+  /** Bind large ignored directories in place of copying them. Default: `fork.virtual` in .vrift.toml. */
+  virtual?: boolean;
+  /** Make no bindings, not even for compiled libraries. */
   hydrate?: boolean;
   noHooks?: boolean;
 }

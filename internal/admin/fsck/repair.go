@@ -20,6 +20,7 @@ import (
 	"github.com/vrift/vrift/internal/cache/remote"
 	"github.com/vrift/vrift/internal/store/scan"
 	"github.com/vrift/vrift/internal/store/tree"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 	"github.com/vrift/vrift/internal/vfs/state"
 )
 
@@ -51,7 +52,35 @@ func (c *checker) repair(ctx context.Context) error {
 			return err
 		}
 	}
+	if len(c.open()) == 0 {
+		return nil
+	} else if err := errors.Join(c.dropBulk(), c.trace()); err != nil {
+		return err
+	}
 	return c.dropUnneeded()
+}
+
+// dropBulk unbinds the bulk that remains damaged, which the next build makes again.
+func (c *checker) dropBulk() (err error) {
+	damaged := map[Path]bool{}
+	for _, p := range c.open() {
+		for _, affected := range p.Paths {
+			damaged[affected] = true
+		}
+	}
+	for _, w := range c.workspaces {
+		err = errors.Join(err, c.withVolume(w, func(v *state.Volume) error {
+			l := ledger.Of(v)
+			err := l.Check()
+			for _, u := range l.Units() {
+				if slices.ContainsFunc(u.Files, func(rel string) bool { return damaged[Path{w.Path, rel}] }) {
+					err = errors.Join(err, l.Drop(u.Witness))
+				}
+			}
+			return err
+		}))
+	}
+	return err
 }
 
 func (c *checker) warn(err error) { c.report.Warnings = append(c.report.Warnings, err.Error()) }

@@ -11,6 +11,7 @@ import (
 	"github.com/vrift/vrift/internal/admin/inventory"
 	"github.com/vrift/vrift/internal/project/relocate"
 	"github.com/vrift/vrift/internal/store/tree"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 	"github.com/vrift/vrift/internal/vfs/resolve"
 	"github.com/vrift/vrift/internal/vfs/state"
 )
@@ -24,7 +25,7 @@ func (c *checker) trace() error {
 	c.workspaces, c.sound = nil, map[cas.Digest]bool{}
 	c.report.Errors, c.report.Unreachable = []string{}, []string{}
 	for _, p := range c.open() {
-		p.Paths, p.MorePaths, p.entries = []Path{}, 0, nil
+		p.Paths, p.MorePaths, p.entries, p.pinned = []Path{}, 0, nil, false
 	}
 	for _, w := range all {
 		switch err := c.traceWorkspace(w); {
@@ -46,6 +47,10 @@ func (c *checker) trace() error {
 func (c *checker) traceWorkspace(w *inventory.Workspace) error {
 	if used := relocate.StoreOf(w.Path); w.Reachable && used != "" && used != c.store.Root() {
 		return nil
+	}
+	if w.Reachable && !w.Trashed {
+		// Bulk that no longer holds needs no object. A volume that fails is reported below.
+		_ = c.withVolume(w, func(v *state.Volume) error { return ledger.Of(v).Check() })
 	}
 	var roots []inventory.Root
 	err := w.Roots(func(r inventory.Root) { roots = append(roots, r) })

@@ -44,6 +44,8 @@ type Toolchain struct {
 	// BuildDirectory returns the build directory that a command works for, if
 	// any, and the file that its builder keeps locked while it builds there.
 	BuildDirectory func(c Call) (dir, lock string)
+	// Outputs describes the files that stay in the workspace.
+	Outputs Outputs
 }
 
 // MinRandomName keeps a random name from being found where it was not meant.

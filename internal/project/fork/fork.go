@@ -1,7 +1,8 @@
 // Package fork fills a directory with an independent, built copy of a workspace.
 //
-// Sources become real files. The virtual tree is inherited by reference, and
-// large generated directories are stored once and bound. Outputs are captured
+// Sources and outputs become real files. The virtual tree and the toolchain's bulk
+// are inherited by reference, and in a virtual fork large generated directories
+// are stored once and bound. Outputs are captured
 // before sources: if the parent is edited and rebuilt meanwhile, the fork may
 // get an old output with a new source, which a build notices, but never the
 // reverse.
@@ -31,13 +32,15 @@ type Options struct {
 	Private  []string // directories of vrift's own, which may lie inside the parent
 	Store    *cas.Store
 	Settings config.Fork
-	Hydrate  bool // make no bindings
+	Virtual  bool // bind large generated directories, and keep the parent's bindings
+	Hydrate  bool // make no bindings, whatever else is set
+	RealBulk bool // make none for bulk
 	Progress *ui.Meter
 }
 
 // Result is what the user should know of a new fork.
 type Result struct {
-	Bindings []string // relative to the fork
+	Bindings []string // relative to the fork; bulk is not listed
 	Notices  []string
 }
 
@@ -49,8 +52,8 @@ type job struct {
 	copier fileio.Copier
 	notes  notes
 
-	plan     plan
-	hydrated map[string]bool // what goes through the store, and is then made real
+	plan   plan
+	report relocate.Report
 }
 
 // Make fills o.Dir. After an error, the caller deletes it.
@@ -61,7 +64,7 @@ func Make(ctx context.Context, o Options) (Result, error) {
 	}
 	j := &job{
 		Options: o, move: relocate.NewMove(o.Path, append([]string{o.From}, o.Aliases...)...),
-		began: now.Nano(), pool: parallel.New(ctx), hydrated: map[string]bool{},
+		began: now.Nano(), pool: parallel.New(ctx),
 	}
 	defer j.pool.Stop(nil)
 	v := &virtual{job: j, batch: o.Store.NewBatch()}
@@ -85,19 +88,17 @@ func Make(ctx context.Context, o Options) (Result, error) {
 }
 
 func (j *job) fill(ctx context.Context, v *virtual) error {
-	if err := v.capture(); err != nil {
+	err := v.capture()
+	if err == nil {
+		err = j.copyFiles(output)
+	}
+	if err == nil {
+		err = v.drawConsequences()
+	}
+	if err != nil {
 		return err
 	}
-	outputs := []role{output, deliverable}
-	if v.relink {
-		outputs = []role{output}
-	}
-	return both(func() error { return v.install(ctx) }, func() error {
-		if err := j.copyFiles(outputs...); err != nil {
-			return err
-		}
-		return j.copyFiles(source)
-	})
+	return both(func() error { return v.install(ctx) }, func() error { return j.copyFiles(source) })
 }
 
 // both runs two steps at once, and returns the first one's error before the second's.

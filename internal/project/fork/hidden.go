@@ -11,8 +11,9 @@ import (
 )
 
 // keepHidden adds to inherited the bound files that real entries hide in the
-// parent, or the fork would count them as deleted. They are hidden in the fork
-// too, unless some of the real entry is stored: the two then make one binding.
+// parent, or the fork would count them as deleted. Where the fork keeps
+// the binding they are hidden too, unless some of the real entry is stored. Otherwise
+// the two come together.
 // Afterwards v.hidden holds only what stays hidden.
 func (v *virtual) keepHidden(inherited map[string]tree.Entry) error {
 	for _, rel := range slices.Sorted(maps.Keys(v.hidden)) {
@@ -21,7 +22,7 @@ func (v *virtual) keepHidden(inherited map[string]tree.Entry) error {
 			return err
 		}
 		overlaps := func(dir string) bool { return fspath.Within(rel, dir) || strings.HasPrefix(dir, rel+"/") }
-		if h.Any() && !slices.ContainsFunc(v.plan.stored, overlaps) {
+		if h.Any() && (v.keeps(rel) || h.Blocked != nil) && !slices.ContainsFunc(v.plan.stored, overlaps) {
 			inherited[rel] = v.hidden[rel]
 			v.notes.add(hiding, rel)
 			continue

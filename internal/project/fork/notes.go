@@ -15,7 +15,6 @@ const (
 	bound topic = iota
 	rewritten
 	dropped
-	recompiled
 	unfinished
 	forbidden
 	special
@@ -30,7 +29,6 @@ var wordings = [topics]string{
 	bound:         "visible only under `vrift run` (`vrift hydrate PATH` makes one real): %s",
 	rewritten:     "changed the parent's path to the fork's in %s",
 	dropped:       "left to be rebuilt, since the parent's path is baked in: %s",
-	recompiled:    "Cargo will compile again what has the parent's path baked in: %s",
 	unfinished:    "left out, since they were still being written: %s",
 	forbidden:     "left out, since you may not read them: %s",
 	special:       "left out sockets, FIFOs and devices: %s",

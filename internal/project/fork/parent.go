@@ -11,6 +11,8 @@ import (
 
 	"github.com/vrift/vrift/internal/base/fileio"
 	"github.com/vrift/vrift/internal/base/filelock"
+	"github.com/vrift/vrift/internal/project/relocate"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 
 	"github.com/vrift/vrift/internal/store/tree"
 	"github.com/vrift/vrift/internal/vfs/state"
@@ -24,14 +26,15 @@ func (v *virtual) snapshotParent() error {
 		return err
 	}
 	defer vol.Close()
-	if v.parent, err = vol.Snapshot(); err != nil {
+	if v.parent, v.units, err = ledger.Of(vol).Snapshot(); err != nil {
 		return err
 	}
 	v.tree, v.bound = tree.NewDraft(v.Store, v.parent.Virtual), tree.NewDraft(v.Store, v.parent.Bound)
+	v.drafts = relocate.Drafts{Files: v.bound, Virtual: v.tree}
 	return vol.Do(func(tx *state.Tx) error {
 		for n := range tx.AllShadowed() {
 			area, rel, ok := tx.Path(n.ID)
-			if !ok || n.Type() != unix.S_IFREG || !state.LivesInShadow(n) || path.Base(rel) == cargoLock {
+			if !ok || n.Type() != unix.S_IFREG || !state.LivesInShadow(n) {
 				continue
 			}
 			draft, name := v.bound, rel

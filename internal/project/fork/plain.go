@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/vrift/vrift/internal/project/gitrepo"
 	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/internal/project/relocate"
+	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
 func (j *job) makeDirectories() error {
@@ -36,18 +38,20 @@ func (j *job) finishDirectories() error {
 		if dirs[i] == "" {
 			mode |= 0o700
 		}
-		if err := fileio.SetTime(j.dest(dirs[i]), st.Mtim.Nano()); err != nil {
+		if err := fileio.SetTime(j.dest(dirs[i]), st.Mtim.Nano()); errors.Is(err, fs.ErrNotExist) {
+			return nil // it was dropped
+		} else if err != nil {
 			return err
 		}
 		return os.NewSyscallError("chmod "+j.dest(dirs[i]), unix.Chmod(j.dest(dirs[i]), mode))
 	})
 }
 
-// copyFiles copies the planned files that have one of the given roles.
-func (j *job) copyFiles(roles ...role) error {
+// copyFiles copies the planned files that have the given role.
+func (j *job) copyFiles(r role) error {
 	return j.pool.Each(len(j.plan.files), func(i int) error {
 		f := j.plan.files[i]
-		if !slices.Contains(roles, f.role) {
+		if f.role != r {
 			return nil
 		}
 		copyOne := j.copyFile
@@ -69,7 +73,7 @@ func (j *job) copyLink(f plannedFile) error {
 	}
 	if moved := j.move.Target(target); f.role != source && moved != target {
 		target = moved
-		j.notes.add(rewritten, f.rel)
+		j.report.Add(f.rel, relocate.Fix{Action: relocate.Rewrite})
 	}
 	return fileio.Symlink(target, j.dest(f.rel), info.ModTime().UnixNano())
 }
@@ -86,27 +90,42 @@ func (j *job) copyFile(f plannedFile) error {
 	}
 	mtime := src.Stat.Mtim.Nano()
 	if fileio.Unfinished(src.File, mtime) {
-		j.notes.add(unfinished, f.rel)
+		j.leaveOut(unfinished, f.rel)
 		return nil
+	} else if mtime >= j.began && mtime <= time.Now().UnixNano() {
+		j.report.Young(f.rel)
 	}
 	fix, err := j.move.Judge(relocate.File{ReaderAt: src, Path: f.rel, Size: src.Stat.Size, Mtime: mtime})
-	switch {
-	case err != nil:
+	if err != nil {
 		return &fs.PathError{Op: "read", Path: j.source(f.rel), Err: err}
-	case fix.Action == relocate.Drop:
-		j.notes.add(dropped, f.rel)
-		return nil
-	case fix.Action == relocate.Rewrite:
-		if f.role != deliverable { // Cargo's dep-info files, which always name the workspace
-			j.notes.add(rewritten, f.rel)
-		}
-		return fileio.WriteFile(j.dest(f.rel), fix.Content, fileio.Mode(&src.Stat), fix.Mtime)
 	}
-	if err := j.copier.Copy(src, j.dest(f.rel)); err != nil || src.Stat.Mtim.Nano() == mtime {
+	j.report.Add(f.rel, fix)
+	switch dest := j.dest(f.rel); {
+	case fix.Action == relocate.Drop:
+		return nil
+	case fix.Action == relocate.Rewrite, fix.Action == relocate.Redeliver && src.Stat.Mode&0o200 == 0:
+		return fileio.WriteFile(dest, fix.Content, fileio.Mode(&src.Stat), fix.Mtime)
+	default:
+		if err := j.copier.Copy(src, dest); err != nil {
+			return err
+		} else if src.Stat.Mtim.Nano() == mtime {
+			return patch(dest, fix)
+		}
+		j.leaveOut(unfinished, f.rel) // the copy is not what was judged
+		return os.Remove(dest)
+	}
+}
+
+// patch writes only what a fix changes, so that a reflinked copy goes on sharing the rest.
+func patch(file string, fix relocate.Fix) error {
+	if fix.Spans == nil {
+		return nil
+	}
+	f, err := os.OpenFile(file, os.O_WRONLY, 0)
+	if err != nil {
 		return err
 	}
-	j.notes.add(unfinished, f.rel) // the copy is not what was judged
-	return os.Remove(j.dest(f.rel))
+	return errors.Join(portable.Edit{Data: fix.Content, Spans: fix.Spans}.Apply(f), f.Close(), fileio.SetTime(file, fix.Mtime))
 }
 
 func (j *job) cloneRepositories(ctx context.Context) error {

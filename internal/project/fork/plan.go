@@ -20,9 +20,8 @@ import (
 type role uint8
 
 const (
-	source      role = iota // copied as it is
-	output                  // copied, and relocated
-	deliverable             // an output that Cargo can put back without compiling
+	source role = iota // copied as it is
+	output             // copied, and relocated
 )
 
 type plannedFile struct {
@@ -34,11 +33,11 @@ type plannedFile struct {
 // plan lists what the parent has on disk, by what becomes of it. Paths are
 // relative to the workspace.
 type plan struct {
-	dirs     []string // real in the fork; parents come first
-	files    []plannedFile
-	stored   []string        // directories and files that go to the store
-	repos    []gitrepo.Repo  // superprojects come first
-	profiles map[string]bool // the directories that hold Cargo's deliverables
+	dirs   []string // real in the fork; parents come first
+	files  []plannedFile
+	stored []string       // directories and files that go to the store
+	repos  []gitrepo.Repo // superprojects come first
+	builds []string       // those of dirs, or the root, that a build tool has worked in
 }
 
 // scope is what the planner knows of the directory that it is in.
@@ -53,13 +52,11 @@ type scope struct {
 
 type planner struct {
 	*job
-	ctx    context.Context
-	budget int64 // the bytes of deliverables that may yet be copied
+	ctx context.Context
 }
 
 func (j *job) makePlan(ctx context.Context) error {
-	j.plan.profiles = map[string]bool{}
-	p := planner{job: j, ctx: ctx, budget: largeBytes}
+	p := planner{job: j, ctx: ctx}
 	var s scope
 	if top, ok := git.Top(j.From); ok && top != j.From {
 		j.notes.add(notInRepo, top)
@@ -85,8 +82,9 @@ func (p *planner) directory(rel string, s scope) error {
 	if err != nil {
 		return p.unreadable(rel, s.outputs, err)
 	}
+	inDir := func(name string) bool { return has(entries, name) }
 	switch {
-	case has(entries, ".git"):
+	case inDir(".git"):
 		repo, err := gitrepo.Open(p.source(rel))
 		if errors.Is(err, fs.ErrNotExist) {
 			break // something else of that name
@@ -96,9 +94,9 @@ func (p *planner) directory(rel string, s scope) error {
 		p.plan.repos = append(p.plan.repos, repo)
 		s = p.enterRepo(rel)
 		entries = without(entries, ".git")
-	case !s.outputs && s.tracked == nil && looksGenerated(rel, entries):
+	case !s.outputs && s.tracked == nil && looksGenerated(rel, inDir):
 		s.tracked = p.trackedBelow(rel, s)
-		if len(s.tracked) == 0 && rel != "" && !has(entries, "CMakeLists.txt") {
+		if len(s.tracked) == 0 && rel != "" && !tools.MarksSources(inDir) {
 			// Unless Git ignores it, it must stay in sight for `git status` to match.
 			s.outputs, s.copied = true, s.inRepo
 			return p.generated(rel, s)
@@ -109,6 +107,9 @@ func (p *planner) directory(rel string, s scope) error {
 	}
 	if rel != "" {
 		p.plan.dirs = append(p.plan.dirs, rel)
+	}
+	if (s.outputs || s.tracked != nil) && tools.MarksBuild(inDir) {
+		p.plan.builds = append(p.plan.builds, rel)
 	}
 	for _, e := range without(entries, registry.StorageName) {
 		if err := p.entry(path.Join(rel, e.Name()), e, s); err != nil {
@@ -126,6 +127,7 @@ func (p *planner) entry(rel string, e fs.DirEntry, s scope) error {
 		return p.generated(rel, s)
 	case e.IsDir():
 		return p.directory(rel, s)
+	case s.outputs && tools.IsTransient(rel):
 	case s.outputs || s.ignored[rel] || s.tracked != nil && !s.tracked[rel]:
 		p.file(rel, e, output)
 	case e.Type() == fs.ModeSymlink:
@@ -174,12 +176,18 @@ func (j *job) unreadable(rel string, isOutput bool, err error) error {
 	case errors.Is(err, fs.ErrNotExist) && rel != "":
 		return nil
 	case errors.Is(err, fs.ErrPermission) && isOutput:
-		j.notes.add(forbidden, rel)
+		j.leaveOut(forbidden, rel)
 		return nil
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("%w; make it readable, or have Git ignore it", err)
 	}
 	return err
+}
+
+// leaveOut notes an output that the fork does not get.
+func (j *job) leaveOut(why topic, name string) {
+	j.notes.add(why, name)
+	j.report.Missing(name)
 }
 
 func (j *job) source(rel string) string { return filepath.Join(j.From, rel) }

@@ -14,6 +14,7 @@ import (
 	"github.com/vrift/vrift/internal/base/ui"
 	"github.com/vrift/vrift/internal/project/gitrepo"
 	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/project/relocate"
 	"github.com/vrift/vrift/internal/vfs/state"
 )
 
@@ -129,3 +130,15 @@ func (f *finder) add(at string, s region) {
 		f.Changes = append(f.Changes, at)
 	}
 }
+
+// holdsOutputs recognizes a directory that a build tool or an installer fills.
+func holdsOutputs(at string, has func(name string) bool) bool {
+	installs, _ := tools.Installs(at, has)
+	return at != "" && installs || tools.IsCache(at) || relocate.IsBuildDirectory(at, has)
+}
+
+// isOutputName reports whether a directory that Git ignores has a name that builds use by custom.
+func isOutputName(at string) bool { return tools.IsCustomary(path.Base(at) + "/") }
+
+// isOutputFile reports whether a file that Git ignores has the extension of a compiler's product.
+func isOutputFile(at string, s region) bool { return s.inRepo && tools.IsCustomary(path.Base(at)) }

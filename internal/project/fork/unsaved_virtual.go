@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/vrift/vrift/cas"
-	"github.com/vrift/vrift/internal/cache/toolchain/cargo"
 	"github.com/vrift/vrift/internal/store/tree"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 	"github.com/vrift/vrift/internal/vfs/resolve"
 	"github.com/vrift/vrift/internal/vfs/state"
 	"github.com/vrift/vrift/manifest"
@@ -58,7 +58,7 @@ func (f *finder) surroundings(at string) (s region, isParent bool) {
 	return f.scopes[""], path.Dir(at) == "."
 }
 
-// readArea is zero for an area with nothing but Cargo's intermediates, whose
+// readArea is zero for an area with nothing but an earlier release's build directories, whose
 // shadow it would be a waste to store.
 func readArea(store *cas.Store, root string, area state.Area) (tree.Entry, error) {
 	vol, err := state.Open(root, store)
@@ -66,11 +66,14 @@ func readArea(store *cas.Store, root string, area state.Area) (tree.Entry, error
 		return tree.Entry{}, err
 	}
 	defer vol.Close()
+	if err := ledger.Of(vol).Check(); err != nil {
+		return tree.Entry{}, err
+	}
 	interesting := false
 	err = vol.Do(func(tx *state.Tx) error {
 		err := tx.Load(manifest.ID(area))
 		interesting = slices.ContainsFunc(tx.Children(manifest.ID(area)), func(l manifest.Link) bool {
-			return area == state.Bound || l.Name != path.Base(cargo.FormerRoot)
+			return area == state.Bound || !tools.IsFormerRoot(path.Join(resolve.VirtualRoot, l.Name))
 		})
 		return err
 	})

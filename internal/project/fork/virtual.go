@@ -14,6 +14,7 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/internal/project/relocate"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 
 	"github.com/vrift/vrift/internal/store/scan"
 	"github.com/vrift/vrift/internal/store/tree"
@@ -39,9 +40,10 @@ type virtual struct {
 	index  *scan.Index
 
 	tree, bound *tree.Draft
-	torn        []string // the parent's virtual files that were being written
-	rewritten   []string // the stored files that hold the fork's path
-	relink      bool     // Cargo's deliverables are not to be carried over
+	drafts      relocate.Drafts // the same two
+	torn        []string        // the parent's virtual files that were being written
+	units       []ledger.Unit   // the parent's
+	bulk        map[string]bool // what stays bulk in the fork
 	bindings    []string
 	hidden      map[string]tree.Entry // the parent's bindings that real entries hide
 }
@@ -52,14 +54,16 @@ func (v *virtual) capture() error {
 	if err != nil {
 		return err
 	}
+	move := v.move.WithBulk(v.units)
 	survey := &relocate.Survey{
-		Move: v.move, Store: v.Store, Pool: v.pool, Progress: v.Progress, Earlier: earlier, Began: v.began,
+		Move: move, Store: v.Store, Pool: v.pool, Progress: v.Progress, Earlier: earlier, Began: v.began,
 	}
 	trees, err := v.store(survey)
 	if err != nil {
 		return err
 	}
 	v.hidden = map[string]tree.Entry{}
+	v.sortBulk()
 	inherited := v.inherit("")
 	if err := v.keepHidden(inherited); err != nil {
 		return err
@@ -72,7 +76,9 @@ func (v *virtual) capture() error {
 		if _, ok := v.bound.Get(rel); !ok {
 			v.bound.Put(rel, e)
 		}
-		trees[rel] = e
+		if !v.bulk[rel] {
+			trees[rel] = e
+		}
 	}
 	// Only a whole path reaches into a binding: a name such as "logs" is not
 	// meant for the packages in node_modules.
@@ -89,7 +95,37 @@ func (v *virtual) capture() error {
 	if !found.Equal(earlier) {
 		_ = found.Save(findingsFile(v.From)) // it only saves time
 	}
-	return errors.Join(v.relocate(v.tree, virtualRoot+"/", found.Files, young), v.relocate(v.bound, "", found.Files, young))
+	v.report.Young(young...)
+	for _, name := range v.torn {
+		if _, ok := v.drafts.Get(name); ok {
+			v.leaveOut(unfinished, name)
+			_ = v.drafts.Delete(name) // the error sticks to the draft
+		}
+	}
+	return move.Apply(v.Store, v.batch, v.drafts, found.Files, &v.report)
+}
+
+// sortBulk decides which of the parent's bulk stays bulk. The rest is given its true
+// names like any other output, or dropped if that cannot be.
+func (v *virtual) sortBulk() {
+	v.bulk = map[string]bool{}
+	for _, u := range v.units {
+		witness, _ := realEntry(v.source(u.Witness))
+		for _, rel := range u.Files {
+			stored := func(dir string) bool { return strings.HasPrefix(rel, dir+"/") }
+			if u.Time != witness.Mtime || u.Time == 0 || exists(v.From, rel) {
+				v.bound.Delete(rel)
+			} else if !v.RealBulk && v.mayBind(rel) && relocate.CanDeliver(u, v.Path) && !slices.ContainsFunc(v.plan.stored, stored) {
+				v.bulk[rel] = true
+			}
+		}
+	}
+}
+
+// keeps reports whether a binding that is no bulk stays one.
+func (v *virtual) keeps(rel string) bool {
+	isBulk := func(u ledger.Unit) bool { return slices.Contains(u.Files, rel) }
+	return v.mayBind(rel) && (v.Virtual || matchesAbove(v.Settings.Bind, rel)) && !slices.ContainsFunc(v.units, isBulk)
 }
 
 func (v *virtual) loadIndex() (err error) {
@@ -136,11 +172,11 @@ func (v *virtual) store(survey *relocate.Survey) (map[string]tree.Entry, error) 
 func (v *virtual) leftOut(rel string, reason error) {
 	switch {
 	case errors.Is(reason, scan.ErrUnfinished):
-		v.notes.add(unfinished, rel)
+		v.leaveOut(unfinished, rel)
 	case errors.Is(reason, scan.ErrSpecial):
 		v.notes.add(special, rel)
 	default:
-		v.notes.add(forbidden, rel)
+		v.leaveOut(forbidden, rel)
 	}
 }
 
@@ -168,51 +204,26 @@ func (v *virtual) inherit(rel string) map[string]tree.Entry {
 	return kept
 }
 
-// relocate fixes the one of the two drafts whose files' names start with prefix.
-func (v *virtual) relocate(draft *tree.Draft, prefix string, files, young []string) error {
-	within := func(names []string) (rels []string) {
-		for _, name := range names {
-			if rel, ok := strings.CutPrefix(name, prefix); ok && !path.IsAbs(rel) {
-				rels = append(rels, rel)
-			}
-		}
-		return rels
-	}
-	report, err := v.move.Apply(v.Store, v.batch, draft, within(files), append(within(young), within(v.torn)...))
-	for _, rel := range within(v.torn) {
-		if draft.Delete(rel) {
-			v.notes.add(unfinished, prefix+rel)
-		}
-	}
-	for _, rel := range report.Rewritten {
-		v.rewritten = append(v.rewritten, prefix+rel)
-		if !strings.HasSuffix(rel, ".d") {
-			v.notes.add(rewritten, prefix+rel)
-		}
-	}
-	for _, rel := range report.Dropped {
-		v.notes.add(dropped, prefix+rel)
-	}
-	v.notes.add(recompiled, report.Crates...)
-	v.relink = v.relink || report.Relink
-	return err
-}
-
 // install gives the fork its volume, and makes real what is not to be bound.
 func (v *virtual) install(ctx context.Context) error {
 	if _, err := v.bound.Write(v.batch); err != nil {
 		return err
 	}
 	findings := relocate.NewFindings(v.Path)
-	findings.Files = v.rewritten
+	for _, name := range slices.Concat(v.report.Rewritten, v.report.Redelivered) {
+		if _, stored := v.drafts.Get(name); stored {
+			findings.Files = append(findings.Files, name)
+		}
+	}
 	exports := map[string]tree.Entry{}
 	for rel, e := range v.boundBelow("") {
 		switch _, hidden := v.hidden[rel]; {
 		case hidden:
 			findings.Trees[rel] = e.Digest
-		case v.relink && !e.IsDir() && v.plan.profiles[path.Dir(rel)], !exists(v.dest(path.Dir(rel)), ""):
+		case !exists(v.dest(path.Dir(rel)), ""):
 			v.bound.Delete(rel)
-		case v.Hydrate || v.hydrated[rel] || matches(v.Settings.Copy, rel):
+		case v.bulk[rel]:
+		case !v.keeps(rel):
 			exports[rel] = e
 			v.bound.Delete(rel)
 		default:
@@ -233,12 +244,26 @@ func (v *virtual) install(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := state.Create(v.Dir, v.Store, s); err != nil {
+	if err := errors.Join(state.Create(v.Dir, v.Store, s), ledger.Create(v.Dir, v.carriedUnits())); err != nil {
 		return err
 	}
 	// With this, a fork of the fork searches only what has changed since.
 	findings.Trees[virtualRoot] = s.Virtual.Digest
 	return errors.Join(findings.Save(findingsFile(v.Dir)), relocate.Label(v.Dir, v.Store), v.inheritBase())
+}
+
+// carriedUnits returns the units of the bulk that the fork has.
+func (v *virtual) carriedUnits() (units []ledger.Unit) {
+	for _, u := range v.units {
+		u.Files = slices.DeleteFunc(slices.Clone(u.Files), func(rel string) bool {
+			_, bound := v.bound.Get(rel)
+			return !bound || !v.bulk[rel]
+		})
+		if len(u.Files) > 0 {
+			units = append(units, u)
+		}
+	}
+	return units
 }
 
 func (v *virtual) boundBelow(rel string) map[string]tree.Entry {

@@ -77,7 +77,7 @@ func (p *Project) prepare(ctx context.Context, r ref, dir string) (b base, conte
 	if r.workspace == nil {
 		c, err := p.load(r.commit)
 		if err == nil {
-			content, err = p.localize(c.State, dir)
+			content, err = p.localize(ctx, c.State, dir)
 		}
 		return base{Branch: cmp.Or(r.branch, c.Branch), Commit: r.commit, State: content}, content, err
 	}
@@ -96,11 +96,11 @@ func (p *Project) prepare(ctx context.Context, r ref, dir string) (b base, conte
 		return b, content, err
 	}
 	b, told := s.base, p.Notices
-	if b.State, err = p.localize(b.State, dir); err != nil {
+	if b.State, err = p.localize(ctx, b.State, dir); err != nil {
 		return b, content, err
 	}
 	p.Notices = told // or the same notices would be given twice
-	content, err = p.localize(content, dir)
+	content, err = p.localize(ctx, content, dir)
 	return b, content, err
 }
 

@@ -51,7 +51,7 @@ func (p *Project) Pull(ctx context.Context, o PullOptions) (Exchange, error) {
 		x.result.Branch = ref
 	}
 	if err = x.fetchCommits(ctx, head); err == nil && x.result.Branch != "" {
-		err = x.advance(x.result.Branch, head, o.Reset)
+		err = x.advance(ctx, x.result.Branch, head, o.Reset)
 	}
 	return x.result, cmp.Or(err, p.db.Sync())
 }
@@ -170,7 +170,7 @@ func (x *exchange) adopt(c wholeCommit) error {
 }
 
 // advance moves a local branch to theirs.
-func (x *exchange) advance(name string, theirs catalog.CommitID, reset bool) error {
+func (x *exchange) advance(ctx context.Context, name string, theirs catalog.CommitID, reset bool) error {
 	ours, err := x.head(name)
 	if err != nil {
 		return err
@@ -207,7 +207,7 @@ func (x *exchange) advance(name string, theirs catalog.CommitID, reset bool) err
 		return err
 	}
 	if own > 0 {
-		if err := x.unpublish(name, ourLineage[:own], ourLineage[own]); err != nil {
+		if err := x.unpublish(ctx, name, ourLineage[:own], ourLineage[own]); err != nil {
 			return err
 		}
 	}
@@ -222,7 +222,7 @@ func (x *exchange) advance(name string, theirs catalog.CommitID, reset bool) err
 // unpublish sets the base of each of the user's workspaces that rests on a
 // dropped commit back to the common one. That commit's work then counts as the
 // workspace's own changes, which a rebase keeps.
-func (x *exchange) unpublish(branch string, dropped []catalog.CommitID, common catalog.CommitID) error {
+func (x *exchange) unpublish(ctx context.Context, branch string, dropped []catalog.CommitID, common catalog.CommitID) error {
 	all, err := x.registry.Subtree(x.source.ID)
 	if err != nil {
 		return err
@@ -241,7 +241,7 @@ func (x *exchange) unpublish(branch string, dropped []catalog.CommitID, common c
 		}
 		next := base{Branch: branch, Commit: common}
 		if common != catalog.Root {
-			next.State, err = x.localize(c.State, ws.Path)
+			next.State, err = x.localize(ctx, c.State, ws.Path)
 		}
 		if err == nil {
 			err = x.setBase(ws.Path, next)

@@ -49,7 +49,7 @@ func (p *Project) Rebase(ctx context.Context, onto string, winner snapshot.Side)
 	if next.Commit != s.base.Commit {
 		c, err := p.load(next.Commit)
 		if err == nil {
-			next.State, err = p.localize(c.State, s.Root)
+			next.State, err = p.localize(ctx, c.State, s.Root)
 		}
 		if err == nil {
 			err = p.replay(ctx, s, next.State, winner, &result)

@@ -3,14 +3,14 @@ package history
 import (
 	"context"
 	"errors"
-	"path"
+	"math"
 	"slices"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/base/parallel"
 	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 
 	"github.com/vrift/vrift/internal/project/relocate"
 	"github.com/vrift/vrift/internal/project/snapshot"
@@ -33,14 +33,14 @@ func (s *session) save(ctx context.Context, before, now *snapshot.Tree, began in
 	if sameOrigin {
 		saved.Aliases = slices.Compact(slices.Sorted(slices.Values(append(saved.Aliases, s.base.State.Aliases...))))
 	}
+	saved.Bulk, saved.Surveyed = now.Bulk, relocate.Rules
 	// The search needs some destination, but not the true one.
-	move := relocate.NewMove(s.Root+"-moved", saved.spellings()...)
-	survey := &relocate.Survey{Move: move, Store: s.Store, Pool: parallel.New(ctx), Began: began}
+	survey := &relocate.Survey{Move: saved.moveTo(s.Root + "-moved"), Store: s.Store, Pool: parallel.New(ctx), Began: began}
 	defer survey.Pool.Stop(nil)
 	if err := now.Write(ctx, before, meter, survey.Saw); err != nil {
 		return builtState{}, err
 	}
-	if sameOrigin {
+	if sameOrigin && s.base.State.Surveyed == relocate.Rules {
 		earlier, err := tops(before)
 		if err != nil {
 			return builtState{}, err
@@ -55,10 +55,33 @@ func (s *session) save(ctx context.Context, before, now *snapshot.Tree, began in
 	if err != nil {
 		return builtState{}, err
 	}
+	stale, err := s.belonging(before, now)
+	if err != nil {
+		return builtState{}, err
+	}
 	found, young, err := survey.Run(trees)
 	saved.Files, saved.Virtual = rootOf(now.Files.Entry), rootOf(now.Virtual.Entry)
-	saved.Baked, saved.Young = pack(found.Files), pack(young)
+	saved.Baked, saved.Young, saved.Stale = pack(found.Files), pack(young), pack(stale)
 	return saved, err
+}
+
+// belonging returns the outputs that the cache, or the base, knows to belong to the workspace.
+func (s *session) belonging(before, now *snapshot.Tree) ([]string, error) {
+	dated := func(name string, mtime int64) bool {
+		n, _ := now.Lookup(name)
+		return n != nil && n.Mtime == mtime
+	}
+	names, err := relocate.Belonging(s.Root, dated)
+	for _, name := range s.base.State.Stale.list() {
+		if n, _ := before.Lookup(name); n != nil && s.base.State.Origin == s.Root && dated(name, n.Mtime) {
+			names = append(names, name)
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(names))), err
+}
+
+func (s builtState) moveTo(dir string) relocate.Move {
+	return relocate.NewMove(dir, s.spellings()...).WithBulk(s.Bulk)
 }
 
 // tops returns the top-level entries of a stored tree, and its virtual tree, by path.
@@ -71,55 +94,84 @@ func tops(t *snapshot.Tree) (map[string]tree.Entry, error) {
 	return entries, err
 }
 
-// localize returns a state as it must be in the directory dir. Outputs with its
-// origin baked in are rewritten, or dropped to be built again, as in a fork.
-func (p *Project) localize(s builtState, dir string) (builtState, error) {
-	if s.Origin == dir {
+// localize returns a state as it must be in the directory dir. Its bulk becomes
+// ordinary files with true names. Outputs that hold its origin are rewritten, or
+// dropped to be built again, as in a fork.
+func (p *Project) localize(ctx context.Context, s builtState, dir string) (builtState, error) {
+	moved := s.Origin != dir
+	if !moved && len(s.Bulk) == 0 || s.Files.Digest.IsZero() {
 		return s, nil
 	}
-	move, original := relocate.NewMove(dir, s.spellings()...), s.tree(p.store)
-	baked := slices.DeleteFunc(s.Baked.list(), func(at string) bool { return !original.IsOutput(at) })
-	batch := p.store.NewBatch()
-	defer batch.Discard()
-	var rewritten, dropped, crates []string
-	fix := func(r root, prefix string) (root, error) {
-		files, young := below(prefix, baked), below(prefix, s.Young.list())
-		if len(files)+len(young) == 0 {
-			return r, nil
-		}
-		draft := tree.NewDraft(p.store, r.entry())
-		report, applyErr := move.Apply(p.store, batch, draft, files, young)
-		for _, rel := range report.Rewritten {
-			rewritten = append(rewritten, prefix+rel)
-		}
-		for _, rel := range report.Dropped {
-			dropped = append(dropped, prefix+rel)
-		}
-		crates = append(crates, report.Crates...)
-		e, err := draft.Write(batch)
-		return rootOf(e), errors.Join(applyErr, err)
+	copied := outputTree{
+		relocate.Drafts{Files: tree.NewDraft(p.store, s.Files.entry()), Virtual: tree.NewDraft(p.store, s.Virtual.entry())}, s.tree(p.store),
 	}
-	local := builtState{Rules: s.Rules, Origin: dir}
-	var filesErr, virtualErr error
-	local.Files, filesErr = fix(s.Files, "")
-	local.Virtual, virtualErr = fix(s.Virtual, snapshot.VirtualRoot+"/")
-	if err := errors.Join(filesErr, virtualErr); err != nil {
+	files, err := p.toFix(ctx, s, dir)
+	if err != nil {
 		return builtState{}, err
 	}
-	slices.Sort(rewritten)
-	local.Baked = pack(rewritten)
-	if again := append(crates, dropped...); len(again) > 0 {
-		p.notice("to be built again, since the path %s is baked in (`stable = true` avoids that): %s", s.Origin, ui.List(again, 5))
+	for _, u := range s.Bulk {
+		if witness, ok := copied.Get(u.Witness); !ok || witness.Mtime != u.Time {
+			for _, name := range u.Files {
+				copied.Files.Delete(name)
+			}
+		}
+	}
+	batch := p.store.NewBatch()
+	defer batch.Discard()
+	var report relocate.Report
+	err = s.moveTo(dir).Apply(p.store, batch, copied.Drafts, copied.outputs(files), &report)
+	local := s
+	if moved {
+		report.Stale(copied.outputs(s.Stale.list())...)
+		report.Young(s.Young.list()...)
+		err = errors.Join(err, report.Finish(copied))
+		local = builtState{Rules: s.Rules, Origin: dir, Surveyed: relocate.Rules}
+		local.Baked = pack(slices.Sorted(slices.Values(slices.Concat(report.Rewritten, report.Redelivered))))
+	}
+	filesRoot, virtualRoot, writeErr := copied.Write(batch)
+	if err = errors.Join(err, writeErr); err != nil {
+		return builtState{}, err
+	}
+	local.Files, local.Virtual, local.Bulk = rootOf(filesRoot), rootOf(virtualRoot), nil
+	if moved && len(report.Dropped) > 0 {
+		p.notice("to be built again, since the path %s is baked in: %s", s.Origin, ui.List(report.Dropped, 5))
 	}
 	return local, batch.Commit()
 }
 
-// below returns the paths that start with prefix, without it.
-func below(prefix string, all []string) (rels []string) {
-	for _, at := range all {
-		if rel, ok := strings.CutPrefix(at, prefix); ok && !path.IsAbs(rel) {
-			rels = append(rels, rel)
-		}
+// toFix returns the files that localize must judge.
+func (p *Project) toFix(ctx context.Context, s builtState, dir string) ([]string, error) {
+	if s.Origin == dir {
+		return slices.DeleteFunc(s.Baked.list(), func(name string) bool {
+			return !slices.ContainsFunc(s.Bulk, func(u ledger.Unit) bool { return slices.Contains(u.Files, name) })
+		}), nil
+	} else if s.Surveyed >= relocate.Rules {
+		return s.Baked.list(), nil
 	}
-	return rels
+	trees, err := tops(s.tree(p.store))
+	if err != nil {
+		return nil, err
+	}
+	survey := &relocate.Survey{Move: s.moveTo(dir), Store: p.store, Pool: parallel.New(ctx), Began: math.MaxInt64}
+	defer survey.Pool.Stop(nil)
+	found, _, err := survey.Run(trees)
+	return found.Files, err
+}
+
+// outputTree is a state that is being localized. Its sources stay as they are.
+type outputTree struct {
+	relocate.Drafts
+	original *snapshot.Tree
+}
+
+func (t outputTree) outputs(names []string) []string {
+	return slices.DeleteFunc(names, func(name string) bool { return !t.original.IsOutput(name) })
+}
+
+// Delete implements relocate.Tree.
+func (t outputTree) Delete(name string) error {
+	if !t.original.IsOutput(name) {
+		return nil
+	}
+	return t.Drafts.Delete(name)
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/internal/project/snapshot"
 	"github.com/vrift/vrift/internal/store/tree"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 )
 
 // formatVersion is that of a commit's chunk, and of the files base.json and
@@ -40,6 +41,12 @@ type builtState struct {
 	Aliases []string `json:"aliases,omitempty"` // other spellings of Origin, through symbolic links
 	Baked   paths    `json:"baked,omitempty"`
 	Young   paths    `json:"young,omitempty"`
+	// Stale lists the outputs that belong to Origin although no search may show it.
+	Stale paths `json:"stale,omitempty"`
+	// Bulk lists the files that still have fixed names.
+	Bulk []ledger.Unit `json:"bulk,omitempty"`
+	// Surveyed is the relocate.Rules by which Baked was found.
+	Surveyed int `json:"surveyed,omitempty"`
 }
 
 // root is the top directory of a tree.

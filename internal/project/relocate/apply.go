@@ -1,62 +1,83 @@
 package relocate
 
 import (
+	"errors"
 	"fmt"
-	"slices"
+	"path"
+	"strings"
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/store/tree"
+	"github.com/vrift/vrift/internal/vfs/resolve"
 )
 
-// Report is what a move did to stored trees.
-type Report struct {
-	Rewritten []string // these now hold the new path
-	Dropped   []string
-	// Crates lists the Cargo packages that hold the old path, and that Cargo
-	// will compile again.
-	Crates []string
-	// Relink is set if what Cargo has delivered may be stale. Cargo delivers it
-	// again on its next build, with nothing more compiled.
-	Relink bool
+// Drafts are a workspace's two stored trees, under the names that a Move uses.
+type Drafts struct{ Files, Virtual *tree.Draft }
+
+func (d Drafts) find(name string) (*tree.Draft, string) {
+	if path.IsAbs(name) {
+		return d.Virtual, strings.TrimPrefix(strings.TrimPrefix(name, resolve.VirtualRoot), "/")
+	}
+	return d.Files, name
 }
 
-// Apply fixes the files that a Survey found in draft, and stages new content in
-// batch. young lists the files written while the trees were being captured.
-func (m Move) Apply(store *cas.Store, batch *cas.Batch, draft *tree.Draft, files, young []string) (Report, error) {
-	var report Report
-	cargo := cargoFixer{move: m, store: store, draft: draft, report: &report, dirs: map[string]*cargoDir{}}
-	if err := cargo.run(files, young); err != nil {
-		return report, err
-	}
+// Get returns the entry of a name.
+func (d Drafts) Get(name string) (tree.Entry, bool) {
+	draft, rel := d.find(name)
+	return draft.Get(rel)
+}
+
+// List implements Tree.
+func (d Drafts) List(dir string) []tree.Entry {
+	draft, rel := d.find(dir)
+	return draft.List(rel)
+}
+
+// Delete implements Tree.
+func (d Drafts) Delete(name string) error {
+	draft, rel := d.find(name)
+	draft.Delete(rel)
+	return nil
+}
+
+// Write stages the changed directories in batch, and returns the two roots.
+func (d Drafts) Write(batch *cas.Batch) (files, virtual tree.Entry, err error) {
+	files, filesErr := d.Files.Write(batch)
+	virtual, err = d.Virtual.Write(batch)
+	return files, virtual, errors.Join(filesErr, err)
+}
+
+// Apply fixes the files that a Survey found in drafts, stages new content in
+// batch, and notes all that in r.
+func (m Move) Apply(store *cas.Store, batch *cas.Batch, drafts Drafts, files []string, r *Report) error {
 	for _, name := range files {
-		e, ok := draft.Get(name)
-		if !ok || e.IsDir() {
+		draft, rel := drafts.find(name)
+		e, ok := draft.Get(rel)
+		if ok && tools.IsTransient(name) {
+			draft.Delete(rel)
+			continue
+		} else if !ok || e.IsDir() {
 			continue
 		}
-		fix := Fix{Action: Rewrite, Mtime: e.Mtime}
+		fix, moved := Fix{Action: Rewrite, Mtime: e.Mtime}, e
 		var err error
 		if e.IsSymlink() {
-			e.Target = m.Target(e.Target)
-		} else if fix, err = m.judgeStored(store, name, e); fix.Action == Rewrite {
-			e.Size = int64(len(fix.Content))
-			e.Digest, err = batch.Add(fix.Content)
+			moved.Target = m.Target(e.Target)
+		} else if fix, err = m.judgeStored(store, name, e); fix.Content != nil {
+			moved.Size = int64(len(fix.Content))
+			moved.Digest, err = batch.Add(fix.Content)
 		}
 		if err != nil {
-			return report, err
+			return err
 		}
-		switch e.Mtime = fix.Mtime; fix.Action {
-		case Rewrite:
-			draft.Put(name, e)
-			report.Rewritten = append(report.Rewritten, name)
-		case Drop:
-			draft.Delete(name)
-			report.Dropped = append(report.Dropped, name)
-		case Keep:
+		r.Add(name, fix)
+		if moved.Mtime = fix.Mtime; fix.Action == Drop {
+			draft.Delete(rel)
+		} else if fix.Action != Keep {
+			draft.Put(rel, moved)
 		}
 	}
-	slices.Sort(report.Crates)
-	report.Crates = slices.Compact(report.Crates)
-	return report, nil
+	return nil
 }
 
 func (m Move) judgeStored(store *cas.Store, name string, e tree.Entry) (Fix, error) {

@@ -4,52 +4,117 @@ import (
 	"bytes"
 	"debug/elf"
 	"io"
+	"iter"
+	"path"
+	"slices"
 	"strconv"
 	"strings"
-)
 
-// bakedIn reports whether the binary file r holds the old path where it could
-// matter at run time.
-func (m Move) bakedIn(r *io.SectionReader) (bool, error) {
-	var magic [len(archiveMagic)]byte
-	_, _ = r.ReadAt(magic[:], 0)
-	if string(magic[:]) == archiveMagic {
-		return m.bakedInArchive(r)
-	}
-	file, err := elf.NewFile(r)
-	if err != nil || len(file.Sections) == 0 {
-		return search(r, m.inBinary)
-	}
-	for _, s := range file.Sections {
-		// What is not loaded is for debuggers and linkers, except code that awaits link-time optimization.
-		if s.Type == elf.SHT_NOBITS || s.Flags&elf.SHF_ALLOC == 0 && !strings.HasPrefix(s.Name, ".gnu.lto_") {
-			continue
-		}
-		if found, err := search(io.NewSectionReader(r, int64(s.Offset), int64(s.FileSize)), m.inBinary); found || err != nil {
-			return found, err
-		}
-	}
-	return false, nil
-}
+	"github.com/vrift/vrift/internal/vfs/portable"
+)
 
 const archiveMagic = "!<arch>\n"
 
-// bakedInArchive examines the members of a static library or an rlib.
-func (m Move) bakedInArchive(r *io.SectionReader) (bool, error) {
-	var header [60]byte
-	for offset := int64(len(archiveMagic)); offset < r.Size(); {
-		_, readErr := r.ReadAt(header[:], offset)
-		size, err := strconv.ParseUint(strings.TrimSpace(string(header[48:58])), 10, 62)
-		if readErr != nil || err != nil {
-			return search(r, m.inBinary)
-		}
-		offset += int64(len(header))
-		if found, err := m.bakedIn(io.NewSectionReader(r, offset, int64(size))); found || err != nil {
-			return found, err
-		}
-		offset += int64(size + size%2)
+// isCompiled reports whether data starts like a file in which a path could hide.
+func isCompiled(data []byte) bool {
+	return bytes.HasPrefix(data, []byte(elf.ELFMAG)) || bytes.HasPrefix(data, []byte(archiveMagic)) || tools.IsOpaqueFormat(data)
+}
+
+// judgeBinary may change data.
+func (m Move) judgeBinary(f File, data []byte) Fix {
+	build, spans := m.restore(f.Path, data)
+	unit, isBulk := m.bulk[f.Path]
+	if isBulk {
+		build = unit.Build
 	}
-	return false, nil
+	// No build makes an installed file again, so only what could matter at run time counts there.
+	installed, _ := tools.Installed(f.Path)
+	for member := range members(data) {
+		if installed && m.inImage(member) || !installed && (m.inBinary(member) || !tools.IsCandid(f.Path) && m.mayHide(member)) {
+			return Fix{Action: Drop}
+		}
+	}
+	if spans == nil && !isBulk {
+		return Fix{}
+	}
+	spans = append(spans, portable.New(m.to, path.Join(m.to, build)).Deliver(data)...)
+	switch {
+	case portable.HoldsFixed(data): // the new path can have no fixed name
+		return Fix{Action: Drop}
+	case spans == nil:
+		return Fix{}
+	}
+	return Fix{Action: Redeliver, Content: data, Spans: spans, Mtime: f.Mtime}
+}
+
+// restore puts the fixed names back where the cache has delivered the old path. The
+// build directory is one of those above the file, and only the right one changes it.
+func (m Move) restore(name string, data []byte) (build string, spans []portable.Span) {
+	root := m.from[0]
+	spans = portable.New(root, "").Restore(data)
+	for end := range len(name) {
+		if end == 0 || name[end] != '/' {
+			continue
+		}
+		names := portable.New(root, path.Join(root, name[:end]))
+		if !names.FoundIn(data) {
+			break
+		}
+		if more := names.Restore(data); more != nil {
+			return name[:end], append(spans, more...)
+		}
+	}
+	return "", spans
+}
+
+// members yields those of an archive, or else all of data.
+func members(data []byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		const headerSize = 60
+		rest, isArchive := bytes.CutPrefix(data, []byte(archiveMagic))
+		for isArchive && len(rest) >= headerSize {
+			size, err := strconv.Atoi(strings.TrimSpace(string(rest[48:58])))
+			if err != nil || size < 0 || size > len(rest)-headerSize {
+				break
+			} else if !yield(rest[headerSize : headerSize+size]) {
+				return
+			}
+			rest = rest[min(headerSize+size+size%2, len(rest)):]
+		}
+		yield(rest)
+	}
+}
+
+// mayHide reports whether data could hold the old path although a search finds none.
+// A linked program may have been downloaded, so its compressed sections are searched.
+func (m Move) mayHide(data []byte) bool {
+	file, err := elf.NewFile(bytes.NewReader(data))
+	if err != nil {
+		return tools.IsOpaqueFormat(data)
+	}
+	compressed := slices.DeleteFunc(slices.Clone(file.Sections), func(s *elf.Section) bool {
+		return s.Flags&elf.SHF_COMPRESSED == 0 && !strings.HasPrefix(s.Name, ".zdebug")
+	})
+	if file.Type == elf.ET_REL || len(compressed) == 0 {
+		return file.Class == elf.ELFCLASS64 && file.Data == elf.ELFDATA2LSB && portable.Opaque(data) != "" ||
+			slices.ContainsFunc(file.Sections, func(s *elf.Section) bool { return strings.HasPrefix(s.Name, ".gnu.lto_") })
+	}
+	return slices.ContainsFunc(compressed, func(s *elf.Section) bool {
+		plain, err := io.ReadAll(io.LimitReader(s.Open(), maxEdit))
+		return err != nil || m.inBinary(plain)
+	})
+}
+
+// inImage is inBinary for the parts of an ELF file that a program loads.
+func (m Move) inImage(data []byte) bool {
+	file, err := elf.NewFile(bytes.NewReader(data))
+	if err != nil || len(file.Sections) == 0 {
+		return m.inBinary(data)
+	}
+	return slices.ContainsFunc(file.Sections, func(s *elf.Section) bool {
+		content, _ := s.Data()
+		return s.Flags&elf.SHF_ALLOC != 0 && m.inBinary(content)
+	})
 }
 
 // inBinary is Mentions for data in which strings may abut, as they do in Rust

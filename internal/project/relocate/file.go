@@ -5,12 +5,11 @@ import (
 	"errors"
 	"io"
 	"path"
-	"regexp"
-	"slices"
-	"strings"
 	"sync"
-	"time"
 	"unicode/utf8"
+
+	"github.com/vrift/vrift/internal/cache/toolchain"
+	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
 // Action is what a move takes for one file.
@@ -18,27 +17,33 @@ type Action int
 
 // The actions.
 const (
-	Keep Action = iota
-	Rewrite
+	Keep      Action = iota
+	Rewrite          // replace the path in text, or in a format that a toolchain knows
+	Redeliver        // give a compiler's output the new true names
 	Drop
 )
 
-// Fix is an Action, with the new content and time for a Rewrite.
+// Fix is an Action, with the new content and time unless that is Keep or Drop.
 type Fix struct {
 	Action  Action
 	Content []byte
+	Spans   []portable.Span // all that Redeliver changes
 	Mtime   int64
+
+	stale []string // other outputs that must be made again
+	fills string   // the directory that a receipt names
 }
 
-// File is a build output. Its Path is relative, and only its last parts matter.
+// File is a build output.
 type File struct {
 	io.ReaderAt
 	Path        string
 	Size, Mtime int64
 }
 
-// maxText is the size of the largest file that is rewritten.
-const maxText = 256 << 20
+// maxEdit is the size of the largest file that is changed. A larger one is
+// searched, and kept or dropped.
+const maxEdit = 2 << 30
 
 // absoluteGitLink starts a .git file that leads to the same repository from anywhere.
 const absoluteGitLink = "gitdir: /"
@@ -48,94 +53,88 @@ func (m Move) Judge(f File) (Fix, error) {
 	if m.exempt(f.Path) {
 		return Fix{}, nil
 	}
-	if path.Base(f.Path) == ".git" { // a link to a repository that the fork must not share
-		head := make([]byte, len(absoluteGitLink))
-		if n, _ := f.ReadAt(head, 0); string(head[:n]) == absoluteGitLink {
-			return Fix{Action: Drop}, nil
-		}
-	}
-	if found, err := search(io.NewSectionReader(f, 0, f.Size), m.Mentions); !found {
+	installed, _ := tools.Installed(f.Path)
+	_, isBulk := m.bulk[f.Path]
+	first := true
+	found, err := search(io.NewSectionReader(f, 0, f.Size), func(window []byte) bool {
+		suspect := first && (isBulk || tools.IsReceipt(f.Path) || isGitLink(f.Path, window) || !installed && isCompiled(window) && f.Size <= maxEdit)
+		first = false
+		return suspect || m.Mentions(window)
+	})
+	if !found {
 		return Fix{}, err
-	}
-	text, err := readText(f)
-	if err != nil {
-		return Fix{}, err
-	}
-	if text == nil {
-		baked, err := m.bakedIn(io.NewSectionReader(f, 0, f.Size))
-		if baked {
-			return Fix{Action: Drop}, nil
-		}
-		return Fix{}, err
-	}
-	moved := m.rewrite(text)
-	switch {
-	case bytes.Equal(moved, text):
-		return Fix{}, nil
-	case !m.quotable():
+	} else if f.Size > maxEdit {
 		return Fix{Action: Drop}, nil
 	}
-	return Fix{Action: Rewrite, Content: moved, Mtime: m.timeAfterRewrite(f, text)}, nil
+	data := make([]byte, f.Size)
+	n, err := f.ReadAt(data, 0)
+	if data = data[:n]; err != nil && !errors.Is(err, io.EOF) {
+		return Fix{}, err
+	}
+	switch {
+	case isGitLink(f.Path, data): // to a repository that the copy must not share
+		return Fix{Action: Drop}, nil
+	case isCompiled(data) || isBulk:
+		return m.judgeBinary(f, data), nil
+	}
+	return m.judgeText(f, data), nil
+}
+
+// Ignores reports whether Judge would keep a file with this content, whatever its
+// name, unless that is a receipt's.
+func (m Move) Ignores(content []byte) bool {
+	return !m.Mentions(content) && !bytes.HasPrefix(content, []byte(absoluteGitLink)) && !isCompiled(content)
+}
+
+func isGitLink(name string, data []byte) bool {
+	return bytes.HasPrefix(data, []byte(absoluteGitLink)) && path.Base(name) == ".git"
+}
+
+// judgeText also takes the binary formats that a toolchain can rewrite.
+func (m Move) judgeText(f File, data []byte) Fix {
+	fix := Fix{}
+	if tools.IsReceipt(f.Path) {
+		if dir, ok := m.name(string(data)); ok {
+			fix.fills = dir
+		}
+	}
+	moved := toolchain.Move{Paths: m, File: f.Path, Old: data, Mtime: f.Mtime}
+	text := bytes.IndexByte(data, 0) < 0 && utf8.Valid(data)
+	if text {
+		quote := tools.Quote(f.Path, data)
+		known := quote != nil
+		if !known {
+			quote = toolchain.Verbatim
+		}
+		if moved.New = m.rewrite(data, quote); bytes.Equal(moved.New, data) {
+			return fix
+		} else if !known && !m.quotable() {
+			moved.New = nil
+		}
+	}
+	tools.Adapt(&moved)
+	if moved.New == nil && !text {
+		return m.judgeBinary(f, data)
+	}
+	for _, old := range moved.Stale {
+		if name, ok := m.name(old); ok && name != f.Path {
+			fix.stale = append(fix.stale, name)
+		}
+	}
+	if fix.Action, fix.Content, fix.Mtime = Rewrite, moved.New, moved.Mtime; moved.New == nil {
+		fix.Action = Drop
+	}
+	return fix
 }
 
 // exempt reports whether a file's name shows that the path in it does no harm.
-func (m Move) exempt(rel string) bool {
-	name := path.Base(rel)
-	switch {
-	case strings.HasSuffix(name, ".pyc"):
-		// Python corrects the source's path when it imports; pytest does not.
-		return !strings.Contains(name, "-pytest-")
-	case strings.HasSuffix(name, ".rmeta"), strings.HasSuffix(name, ".dwo"):
-		return true
-	}
-	return m.shallow() && installedPackage().MatchString(rel) && !writtenByInstaller().MatchString(rel)
-}
-
-// pattern compiles on first use, or every `vrift run` would pay for it.
-func pattern(expr string) func() *regexp.Regexp {
-	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expr) })
-}
-
-var (
-	installedPackage   = pattern(`(^|/)(node_modules|site-packages)/`)
-	writtenByInstaller = pattern(
-		`node_modules/\.(bin|cache|vite|prisma)/|node_modules/\.[^/]*$|\.(pth|egg-link)$|/__editable__|/direct_url\.json$`)
-	cmakeDefines = pattern(`(?m)^\w+_DEFINES = .*`)
-)
-
-// timeAfterRewrite keeps a file's time as a rule, since a newer one would hide
-// that it is out of date.
-func (m Move) timeAfterRewrite(f File, old []byte) int64 {
-	switch {
-	case strings.HasSuffix(f.Path, ".py"):
-		return f.Mtime - int64(time.Second) // no longer what its cached bytecode records
-	case path.Base(f.Path) == "flags.make" && slices.ContainsFunc(cmakeDefines().FindAll(old, -1), m.Mentions):
-		return time.Now().UnixNano() // an optimizer may have cut the path into pieces that no search finds
-	}
-	return f.Mtime
-}
-
-// readText returns all of f, or nil if it is not text.
-func readText(f File) ([]byte, error) {
-	var data []byte
-	// Most binary files give themselves away early.
-	for _, size := range []int64{min(f.Size, 512), f.Size} {
-		if size > maxText {
-			return nil, nil
-		}
-		data = make([]byte, size)
-		n, err := f.ReadAt(data, 0)
-		if err != nil && !errors.Is(err, io.EOF) {
-			return nil, err
-		}
-		if data = data[:n]; bytes.IndexByte(data, 0) >= 0 {
-			return nil, nil
+func (m Move) exempt(name string) bool {
+	if m.shallow() {
+		if _, shipped := tools.Installed(name); shipped {
+			return true
 		}
 	}
-	if !utf8.Valid(data) {
-		return nil, nil
-	}
-	return data, nil
+	return tools.IsHarmless(name)
 }
 
 const (

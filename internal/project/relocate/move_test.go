@@ -51,10 +51,10 @@ func TestBinaries(t *testing.T) {
 	}
 	m := NewMove("/fork", dir)
 	for name, want := range map[string]Action{
-		"debug.o": Keep, "debug.a": Keep, "debug.so": Keep,
+		"debug.o": Drop, "debug.a": Drop, "debug.so": Drop, "node_modules/x/debug.so": Keep, "node_modules/x/baked.so": Drop,
 		"baked.o": Drop, "baked.a": Drop, "baked.so": Drop, "baked.db": Drop, "cut.a": Drop,
 	} {
-		content, err := os.ReadFile(filepath.Join(dir, name))
+		content, err := os.ReadFile(filepath.Join(dir, filepath.Base(name)))
 		if err != nil || !m.Mentions(content) {
 			t.Fatalf("%s does not hold its directory: %v", name, err)
 		}

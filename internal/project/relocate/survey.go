@@ -1,11 +1,11 @@
 package relocate
 
 import (
-	"bytes"
 	"encoding/binary"
 	"maps"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -32,9 +32,12 @@ type Findings struct {
 
 const findingsVersion = 1
 
+// Rules goes up when a survey finds more than before, which outdates earlier findings.
+const Rules = 1
+
 // NewFindings returns empty findings for a workspace's path, and its aliases.
 func NewFindings(paths ...string) Findings {
-	return Findings{paths: strings.Join(paths, "\x00"), Trees: map[string]cas.Digest{}}
+	return Findings{paths: strings.Join(append([]string{strconv.Itoa(Rules)}, paths...), "\x00"), Trees: map[string]cas.Digest{}}
 }
 
 // LoadFindings reads the findings at file, or none if it is missing or damaged.
@@ -91,7 +94,7 @@ type Survey struct {
 // Saw spares the survey reading a file whose content the caller has at hand.
 // Like SawDirectory, it is for before Run.
 func (s *Survey) Saw(d cas.Digest, content []byte) {
-	if !s.Move.Mentions(content) && !bytes.HasPrefix(content, []byte(absoluteGitLink)) {
+	if s.Move.Ignores(content) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.markClean(d)
@@ -103,7 +106,7 @@ func (s *Survey) SawDirectory(d cas.Digest, entries []tree.Entry) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !slices.ContainsFunc(entries, func(e tree.Entry) bool {
-		return e.Mtime >= s.Began || s.Move.Target(e.Target) != e.Target || !e.IsSymlink() && !s.clean[e.Digest]
+		return e.Mtime >= s.Began || s.Move.Target(e.Target) != e.Target || !e.IsSymlink() && !s.clean[e.Digest] || tools.IsReceipt(e.Name)
 	}) {
 		s.markClean(d)
 	}
@@ -145,12 +148,15 @@ func (s *Survey) visit(name string, e tree.Entry, earlier cas.Digest) error {
 	if e.IsRegular() && e.Mtime >= s.Began {
 		s.note(&s.young, name)
 	}
+	_, isBulk := s.Move.bulk[name]
 	switch {
+	case tools.IsTransient(name), tools.IsReceipt(name):
+		s.note(&s.files, name)
 	case e.IsSymlink():
 		if s.Move.Target(e.Target) != e.Target {
 			s.note(&s.files, name)
 		}
-	case s.clean[e.Digest]:
+	case s.clean[e.Digest] && !isBulk:
 	case e.Digest == earlier:
 		s.carryOver(name)
 	case e.IsDir():
@@ -188,12 +194,8 @@ func (s *Survey) directory(name string, e tree.Entry, earlier cas.Digest) error 
 	if !earlier.IsZero() {
 		before, _ = tree.Read(s.Store, earlier) // if it was collected, all counts as new
 	}
-	_, isCargo := find(entries, cargoFingerprints)
 	return s.Pool.Each(len(entries), func(i int) error {
 		child := entries[i]
-		if isCargo && child.Name == cargoIncremental {
-			return nil
-		}
 		was, _ := find(before, child.Name)
 		return s.visit(path.Join(name, child.Name), child, was.Digest)
 	})

@@ -169,6 +169,13 @@ func (a *applier) apply(ctx context.Context, s step, e tree.Entry, meter *ui.Met
 		return err
 	}
 	area, rel := Locate(s.path)
+	if s.built && !s.virtual && s.mine != nil && !s.mine.Plain && s.mine.IsRegular() {
+		// Bulk holds only with its own witness. What arrives has true names, and is real.
+		if err := a.Volume.Prune(area, rel); err != nil || s.theirs == nil {
+			return err
+		}
+		s.mine = nil
+	}
 	switch {
 	case s.mine != nil && s.mine.Plain, s.mine == nil && !s.virtual:
 		return a.applyPlain(ctx, s, e, meter)

@@ -6,11 +6,12 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"slices"
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
+	"github.com/vrift/vrift/internal/project/relocate"
 	"github.com/vrift/vrift/internal/store/tree"
 )
 
@@ -52,12 +53,9 @@ func (h Hidden) Any() bool { return len(h.Missing)+len(h.Blocked) > 0 }
 // madeAnew recognizes a real directory that a tool has built or installed from
 // nothing. It takes a binding's place whole: a mix of the two would not work.
 func madeAnew(at string, has func(name string) bool) bool {
-	return IsBuildDirectory(at, has) || has("pyvenv.cfg") ||
-		path.Base(at) == "node_modules" && slices.ContainsFunc(installRecords, has)
+	_, installed := builtin.All.Installs(at, has)
+	return installed || relocate.IsBuildDirectory(at, has)
 }
-
-// installRecords are the files that npm, pnpm and Yarn leave in node_modules.
-var installRecords = []string{".package-lock.json", ".modules.yaml", ".yarn-integrity", ".yarn-state.yml"}
 
 // RefuseBlocked returns the error for bound directories that real files hide, if there are any.
 func RefuseBlocked(blocked []string) error {

@@ -15,6 +15,7 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/store/tree"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 )
 
 // VirtualRoot is the path of the virtual tree. Workspace files have relative
@@ -44,6 +45,8 @@ type Tree struct {
 	// Hiding lists the real directories that hide bound files, which a scan takes
 	// all the same. Blocked is as in Hidden; a scan takes the real entries there.
 	Hiding, Blocked []string
+	// Bulk lists the files of a scan that still have fixed names.
+	Bulk []ledger.Unit
 
 	store   *cas.Store
 	root    string            // the workspace's directory, for a scan

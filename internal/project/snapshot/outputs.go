@@ -5,7 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/vrift/vrift/internal/cache/toolchain/cargo"
+	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
+	"github.com/vrift/vrift/internal/project/relocate"
 )
 
 // region is what a directory's surroundings say about the files in it. A
@@ -65,8 +66,8 @@ func (t *Tree) region(dir string) region {
 	if !r.generated {
 		n, _ := t.Lookup(dir)
 		children, _ := list(t.store, n)
-		r.generated = dir != "" && (r.ignored(dir, true) || path.Base(dir) == "node_modules" ||
-			find(children, "pyvenv.cfg") != nil || isBuildDirectory(dir, children))
+		installs, _ := builtin.All.Installs(dir, among(children))
+		r.generated = dir != "" && (r.ignored(dir, true) || installs || isBuildDirectory(dir, children))
 		if file := find(children, ".gitignore"); file != nil && file.IsRegular() && file.Size <= maxPatchSize {
 			text, _ := t.read(join(dir, file.Name), file)
 			lines := strings.Split(string(text), "\n")
@@ -81,17 +82,9 @@ func (t *Tree) region(dir string) region {
 }
 
 func isBuildDirectory(at string, children []*Node) bool {
-	return IsBuildDirectory(at, func(name string) bool { return find(children, name) != nil })
+	return relocate.IsBuildDirectory(at, among(children))
 }
 
-// IsBuildDirectory recognizes a directory whose files only make sense together,
-// because a build tool keeps records there of what it has made.
-func IsBuildDirectory(at string, has func(name string) bool) bool {
-	switch {
-	case at == "" || at == VirtualRoot || has("CMakeLists.txt") || has("pyvenv.cfg"):
-		return false
-	case at == cargo.FormerRoot:
-		return true
-	}
-	return slices.ContainsFunc([]string{"CACHEDIR.TAG", ".rustc_info.json", "CMakeCache.txt", ".ninja_log"}, has)
+func among(nodes []*Node) func(name string) bool {
+	return func(name string) bool { return find(nodes, name) != nil }
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/base/config"
 	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
 )
 
 // Reason says why a path is not part of a tree.
@@ -21,7 +22,7 @@ type Reason int
 
 // The reasons.
 const (
-	Control    Reason = iota + 1 // Git's or vrift's own state, or a socket, FIFO or device
+	Control    Reason = iota + 1 // Git's or vrift's own state, a compiler's incremental state, or a socket, FIFO or device
 	Excluded                     // by the user
 	Secret                       // a .env file or a private key
 	Unfinished                   // a build output that was still being written
@@ -60,7 +61,7 @@ func NewRules(c config.History, control []string) (*Rules, error) {
 func (r *Rules) byName(at string, isDir bool) Reason {
 	name := path.Base(at)
 	switch {
-	case IsControlName(name) || slices.Contains(r.control, at):
+	case IsControlName(name) || slices.Contains(r.control, at) || builtin.All.IsTransient(at):
 		return Control
 	case r.exclude.match(at, isDir):
 		return Excluded

@@ -18,6 +18,7 @@ import (
 	"github.com/vrift/vrift/internal/base/ui"
 	"github.com/vrift/vrift/internal/store/scan"
 	"github.com/vrift/vrift/internal/store/tree"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 	"github.com/vrift/vrift/internal/vfs/state"
 )
 
@@ -47,8 +48,8 @@ func (w Workspace) Scan(ctx context.Context, base *Tree, meter *ui.Meter) (*Tree
 	}}
 	// Outputs are mostly virtual, and come first: beside a running build, the
 	// tree may get an old output with a new source, but not the reverse.
-	snapshot, err := w.Volume.Snapshot()
-	if err != nil {
+	snapshot, bulk, err := ledger.Of(w.Volume).Snapshot()
+	if s.tree.Bulk = bulk; err != nil {
 		return nil, err
 	}
 	plain, err := s.listPlain(ctx, meter)

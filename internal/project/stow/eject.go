@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/vrift/vrift/internal/base/errcode"
-	"github.com/vrift/vrift/internal/cache/toolchain/cargo"
+	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
 	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/internal/store/scan"
 	"github.com/vrift/vrift/internal/store/tree"
@@ -30,7 +30,7 @@ type Ejection struct {
 
 // Eject turns the workspace into an ordinary directory.
 // Bindings become plain. Unless discardVirtual is set, what /vrift holds
-// besides Cargo's intermediates is copied into the directory. The catalog, as
+// besides an earlier release's build directories is copied into the directory. The catalog, as
 // the only record of commits, moves to the home, and so do trees that were set
 // aside. After a failure the workspace still works, and Eject can be repeated.
 func (w *Workspace) Eject(ctx context.Context, discardVirtual bool) (Ejection, error) {
@@ -49,10 +49,15 @@ func (w *Workspace) Eject(ctx context.Context, discardVirtual bool) (Ejection, e
 	if err := liverun.Check(w.root); err != nil {
 		return done, fmt.Errorf("%w; end it first", err)
 	}
+	bulk, err := w.hydrateBulk("")
+	if err != nil {
+		return done, err
+	}
 	bindings, err := w.volume.Bindings()
 	if err == nil {
 		done.Hidden = slices.DeleteFunc(append([]string{}, bindings...), w.shows)
 		done.Hydrated, err = w.hydrateAll(ctx, slices.DeleteFunc(bindings, func(b string) bool { return !w.shows(b) }))
+		done.Hydrated = append(done.Hydrated, bulk...)
 	}
 	for _, b := range done.Hidden {
 		if err == nil && exists(filepath.Join(w.root, b)) {
@@ -83,7 +88,7 @@ func (w *Workspace) saveVirtual(ctx context.Context) (*Result, error) {
 		return nil, err
 	}
 	children, err := tree.Read(w.store, root.Digest)
-	children = slices.DeleteFunc(children, func(e tree.Entry) bool { return virtualRoot+"/"+e.Name == cargo.FormerRoot })
+	children = slices.DeleteFunc(children, func(e tree.Entry) bool { return builtin.All.IsFormerRoot(virtualRoot + "/" + e.Name) })
 	if err != nil || len(children) == 0 {
 		return nil, err
 	}

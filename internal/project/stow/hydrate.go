@@ -2,17 +2,21 @@ package stow
 
 import (
 	"context"
+	"maps"
+	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/store/tree"
 	"github.com/vrift/vrift/internal/vfs/daemon"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 	"github.com/vrift/vrift/internal/vfs/state"
 	"github.com/vrift/vrift/internal/vfs/stowed"
 )
 
 // Hydrate makes plain the binding at name, or every binding below it, and the stowed
-// data there that has lost its binding.
+// data there that has lost its binding. What is plain already stays as it is.
 func (w *Workspace) Hydrate(ctx context.Context, name string) (Result, error) {
 	return w.hydrateBelow(ctx, name, false)
 }
@@ -36,11 +40,18 @@ func (w *Workspace) hydrateBelow(ctx context.Context, name string, merge bool) (
 	if err != nil {
 		return Result{}, err
 	}
+	bulk, err := w.hydrateBulk(rel)
+	if err != nil {
+		return Result{}, err
+	}
 	bindings, err := w.volume.Bindings()
 	if err != nil {
 		return Result{}, err
 	}
 	total := Result{Path: filepath.Join(w.root, rel)}
+	for _, r := range bulk {
+		total.add(r)
+	}
 	var chosen, hidden []string
 	for _, b := range bindings {
 		switch {
@@ -55,8 +66,10 @@ func (w *Workspace) hydrateBelow(ctx context.Context, name string, merge bool) (
 			return Result{}, errcode.New(InvalidPath, "%s is part of the binding %s, which can only be hydrated whole", total.Path, b)
 		}
 	}
-	if len(chosen)+len(hidden) == 0 {
-		return Result{}, errcode.New(errcode.NotFound, "there is no binding at or below %s", total.Path)
+	if len(chosen)+len(hidden) == 0 && exists(total.Path) {
+		return total, nil
+	} else if len(chosen)+len(hidden) == 0 {
+		return Result{}, errcode.New(errcode.NotFound, "%s does not exist, and there is no binding at or below it", total.Path)
 	}
 	results, err := w.hydrateAll(ctx, chosen)
 	for _, r := range results {
@@ -68,6 +81,31 @@ func (w *Workspace) hydrateBelow(ctx context.Context, name string, merge bool) (
 		total.add(r)
 	}
 	return total, err
+}
+
+// hydrateBulk makes real, with true names, the bulk at or below rel that still
+// holds. It returns one result for each build directory.
+func (w *Workspace) hydrateBulk(rel string) (results []Result, err error) {
+	l := ledger.Of(w.volume)
+	if err := l.Check(); err != nil {
+		return nil, err
+	}
+	if err := l.Hydrate(w.root, false, func(file string) bool { return within(file, rel) }); err != nil {
+		return nil, err
+	}
+	builds := map[string]Result{}
+	for _, u := range l.Units() {
+		for _, file := range u.Files {
+			if info, err := os.Lstat(filepath.Join(w.root, file)); err == nil {
+				r := builds[u.Build]
+				builds[u.Build] = Result{Path: filepath.Join(w.root, u.Build), Files: r.Files + 1, Bytes: r.Bytes + info.Size()}
+			}
+		}
+	}
+	for _, build := range slices.Sorted(maps.Keys(builds)) {
+		results = append(results, builds[build])
+	}
+	return results, l.Check()
 }
 
 func (r *Result) add(part Result) {

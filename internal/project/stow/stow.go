@@ -86,6 +86,10 @@ func (w *Workspace) checkStowable(ctx context.Context, rel string) error {
 			return errcode.New(InvalidPath, "%s overlaps vrift's store in %s, which must stay plain", plain, dir)
 		}
 	}
+	// Bulk needs a real witness, so it is stowed as an ordinary file.
+	if _, err := w.hydrateBulk(rel); err != nil {
+		return err
+	}
 	bindings, err := w.volume.Bindings()
 	if err != nil {
 		return err

@@ -19,6 +19,7 @@ var Toolchain = &toolchain.Toolchain{
 	Settings: []toolchain.Setting{
 		{Name: ".cargo/config.toml", Merged: true, Home: "CARGO_HOME"}, {Name: ".cargo/config", Merged: true, Home: "CARGO_HOME"},
 	},
+	Outputs: outputs,
 }
 
 // FormerRoot is where release 0.2 kept the build directories of a workspace.

@@ -18,6 +18,7 @@ var Toolchain = &toolchain.Toolchain{
 	Forwarders:  []string{"sccache"},
 	Makers:      []string{"make", "gmake", "ninja", "samu"},
 	Settings:    toolchain.Nearest(".clang-format", ".clang-tidy"),
+	Outputs:     leftovers,
 }
 
 // What the driver has in common with the programs that it runs.

@@ -11,6 +11,7 @@ import (
 var Toolchain = &toolchain.Toolchain{
 	Tools:       []*toolchain.Tool{python},
 	RandomNames: randomNames,
+	Outputs:     outputs,
 }
 
 // randomNames knows the directory and the target under which CMake builds a

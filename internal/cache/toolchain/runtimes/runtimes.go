@@ -1,5 +1,5 @@
 // Package runtimes describes the habits of language runtimes, whose programs
-// are cached only on request.
+// are cached only on request, and the packages that are installed for them.
 package runtimes
 
 import "github.com/vrift/vrift/internal/cache/toolchain"
@@ -10,4 +10,5 @@ var Toolchain = &toolchain.Toolchain{
 	Seeders:   []string{"perl"},
 	Scratch:   []string{"/tmp/hsperfdata_"}, // the counters of every Java machine
 	Settings:  toolchain.Nearest("go.work", ".python-version", ".node-version", ".nvmrc"),
+	Outputs:   outputs,
 }

@@ -15,6 +15,7 @@ var Toolchain = &toolchain.Toolchain{
 	Libraries:   []string{"librustc_driver-", "libstd-"},
 	Dispatchers: []string{"rustup"},
 	Settings:    toolchain.Nearest("rust-toolchain.toml", "rust-toolchain", "clippy.toml", ".clippy.toml", "rustfmt.toml", ".rustfmt.toml"),
+	Outputs:     toolchain.Outputs{Transient: isSession, Candid: []string{".rlib"}, Adapt: adaptRules},
 }
 
 // Options that name directories.
