@@ -64,13 +64,17 @@ static bool is_plugin(const void *caller) {
     return count > 0 && vr_mode() == VR_MODE_RECORDED;
 }
 
-bool vr_tell_of_plugin(const void *caller, const char *function, long first, long second) {
-    if (!is_plugin(caller)) {
-        return false;
-    }
+static void tell(const void *caller, const char *function, long first, long second) {
     struct vr_plugin_call call = {(uintptr_t)function, {(uint64_t)first, (uint64_t)second}};
     vr_ask(VR_ASK_PLUGIN, (long)&call, (long)caller);
-    return true;
+}
+
+bool vr_tell_of_plugin(const void *caller, const char *function, long first, long second) {
+    bool plugin = is_plugin(caller);
+    if (plugin) {
+        tell(caller, function, first, second);
+    }
+    return plugin;
 }
 
 // Whether this caller has not yet been reported as asking about this name. A hash collision only
@@ -107,8 +111,9 @@ VR_EXPORT_BARE(char *, secure_getenv, (const char *name)) {
 
 void vr_tell_of_clock(const void *caller, long clock) {
     if ((clock == CLOCK_REALTIME || clock == CLOCK_REALTIME_COARSE || clock == CLOCK_TAI) &&
-        is_plugin(caller) && is_news("time", caller)) {
-        vr_tell_of_plugin(caller, "time", 0, 0);
+        (vr_self.disguise.clocks ? vr_mode() == VR_MODE_RECORDED : is_plugin(caller)) &&
+        is_news("time", caller)) {
+        tell(caller, "time", 0, 0);
     }
 }
 

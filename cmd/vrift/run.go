@@ -41,6 +41,7 @@ func addRunFlags(cmd *cobra.Command, o *run.Options) {
 	cmd.Flags().BoolVar(&o.Stable, "stable", false, "show the workspace at /vrift-workspace, so that outputs with a baked-in path hit elsewhere; that name then gets into files and messages")
 	cmd.Flags().BoolVar(&o.NoCache, "no-cache", false, "neither replay nor record")
 	cmd.Flags().StringArrayVar(&o.Programs, "cache", nil, "also cache `PROGRAM`, which must be deterministic (repeatable)")
+	cmd.Flags().BoolVar(&o.CacheTests, "cache-tests", false, "also replay test programs that have passed in the last day")
 	cmd.Flags().BoolVar(&o.Verify, "verify", false, "run every hit for real, and report differences")
 	cmd.MarkFlagsMutuallyExclusive("no-cache", "verify")
 }

@@ -106,7 +106,7 @@ func (c *Cache) LinkBulk(from, to string) (linked bool, err error) {
 // real file was at a path before the command. Plain builds need those where they have
 // made them, and could not see bindings.
 func (j *job) bulkOf(e *entry.Entry, real func(file string) bool) (u unit) {
-	if _, inside := j.relative(j.names.Build); !inside || j.tool.Bulk == nil || j.opts.Ledger == nil || !j.opts.Config.Binds() || e.Result.Status != 0 {
+	if _, inside := j.relative(j.names.Build); !inside || j.tool.Bulk == nil || j.outer != nil || j.opts.Ledger == nil || !j.opts.Config.Binds() || e.Result.Status != 0 {
 		return unit{}
 	}
 	var files []string

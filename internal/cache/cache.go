@@ -57,17 +57,18 @@ const stableRoot = "/vrift-workspace"
 
 // Cache is the process cache of one run. It implements observe.Cache.
 type Cache struct {
-	opts         Options
-	visibleRoot  string
-	requested    []string // names and absolute paths
-	env          *environ.Policy
-	awaited      sync.Map // the names of started programs that some tool is cached after
-	bulk         bulkState
-	switched     sync.Once   // see switchRoot
-	sharesBlocks func() bool // see canClone
-	claims       footprint.Claims
-	shared       shared
-	loader       atomic.Pointer[libraryTable] // as last read
+	opts          Options
+	visibleRoot   string
+	requested     []string // names and absolute paths
+	env           *environ.Policy
+	awaited       sync.Map // the names of started programs that some tool is cached after
+	replayedTests atomic.Int32
+	bulk          bulkState
+	switched      sync.Once   // see switchRoot
+	sharesBlocks  func() bool // see canClone
+	claims        footprint.Claims
+	shared        shared
+	loader        atomic.Pointer[libraryTable] // as last read
 
 	// open sets up what follows, so that a run without a cacheable command does not pay for it.
 	open   func() bool
@@ -132,8 +133,8 @@ func (c *Cache) Begin(ctx context.Context, s observe.Start) (*observe.Result, ob
 		c.hydrate(c.expand(s.Args, s.Dir, 0), !forwards)
 		return nil, nil
 	}
-	tool := c.identify(s.Path)
-	if tool == nil || len(s.Args) == 0 || tool.IsSkipped(s.Args[1:]) {
+	tool := c.identify(s.Path, s.Args, s.Parent)
+	if tool == nil || s.Outer != nil && !tool.Whole {
 		return nil, nil
 	}
 	j := c.newJob(s, tool)
@@ -193,6 +194,7 @@ func (c *Cache) EndRun(status int) Summary {
 	close(c.ending)
 	c.awaitAllStored()
 	c.bindPending()
+	c.noteReplayedTests()
 	c.flushRemote(status)
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/cache/entry"
 	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
 	"github.com/vrift/vrift/internal/vfs/observe"
@@ -57,11 +58,11 @@ func (r *recording) judgePaths(e *entry.Entry, escape string) {
 	switch {
 	case escape != "":
 		r.belong("its way to a file led through the directory above " + escape)
-	case r.names.Mentioned(string(printed[1])) && !r.Merged, r.names.Mentioned(r.names.FixText(string(printed[1]) + string(printed[2]))):
+	case r.names.Mentioned(string(printed[1])) && !r.Merged && !r.tool.Authored, r.names.Mentioned(r.names.FixText(string(printed[1]) + string(printed[2]))):
 		r.belong("it printed its path")
 	case r.opaque != "" && knows && len(e.Outputs) > 0:
 		r.belong("a path could hide in its output (" + r.opaque + ")")
-	case r.scripted && (knows || inArguments):
+	case r.scripted && !r.tool.Authored && (knows || inArguments):
 		r.belong("it ran a program that is no part of the toolchain")
 	case slices.ContainsFunc(r.call.Args, r.namesParent):
 		r.belong("an argument names a directory above it")
@@ -70,6 +71,27 @@ func (r *recording) judgePaths(e *entry.Entry, escape string) {
 			r.belong(why)
 		}
 	}
+}
+
+// surroundings returns the conditions for a program that may have found its way by
+// cutting names off a path, to places that differ from checkout to checkout.
+func (r *recording) surroundings(e *entry.Entry) (names []string) {
+	if !r.tool.Authored || r.names.Root == "" {
+		return nil
+	}
+	if slices.ContainsFunc(e.Inputs, func(in entry.Input) bool {
+		dir := path.Dir(in.Path)
+		return dir != "/" && fspath.Below(r.names.Root, dir) && in.Mode&unix.S_IFMT != unix.S_IFDIR && in.Facets&entry.Overwritten == 0
+	}) {
+		names = append(names, onParent)
+	}
+	if slices.ContainsFunc(e.Inputs, func(in entry.Input) bool {
+		return fspath.Below(in.Path, r.names.Root) && !fspath.Within(in.Path, r.names.Build) && !fspath.Within(r.names.Build, in.Path) &&
+			!r.names.Holds(r.Dir)
+	}) {
+		names = append(names, onPlacement)
+	}
+	return names
 }
 
 // namesParent reports whether arg ends in a directory from which the workspace can

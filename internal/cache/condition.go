@@ -4,32 +4,40 @@ import (
 	"bufio"
 	"fmt"
 	"os"
+	"path"
 	"runtime"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/cache/entry"
 	"github.com/vrift/vrift/internal/cache/environ"
 	"github.com/vrift/vrift/internal/cache/runlog"
 	"github.com/vrift/vrift/internal/vfs/observe"
+	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
 // The names of conditions.
 const (
-	onVariable  = "$"          // before the name of a variable that is not in the key, or everyVariable
-	onCheckout  = "checkout "  // before the reason why the result belongs to its checkout
-	onAbove     = "above "     // before a name that is looked for above the workspace
-	onCPU       = "cpu"        // the processor's model and features
-	onStreams   = "streams"    // whether the output streams are merged or closed
-	onDisplay   = "display"    // whether they are terminals, and how wide
-	onStdin     = "stdin"      // what kind of thing standard input is
-	onDirectory = "directory"  // for a query that has used its directory after all
-	onProgram   = "which "     // before a name that is looked for on PATH
-	onLibraries = "libraries " // before names that the dynamic loader may have looked up
-	onWidth     = "width "     // before a number of columns beyond which the width of /dev/tty makes no difference
+	onVariable   = "$"           // before the name of a variable that is not in the key, or everyVariable
+	onCheckout   = "checkout "   // before the reason why the result belongs to its checkout
+	onAttributes = "attributes " // before a file whose extended attributes were read
+	onTime       = "until "      // before the time at which the entry expires
+	onParent     = "parent"      // the directory that holds the workspace
+	onPlacement  = "placement"   // the way from the workspace to the build directory
+	onAbove      = "above "      // before a name that is looked for above the workspace
+	onCPU        = "cpu"         // the processor's model and features
+	onStreams    = "streams"     // whether the output streams are merged or closed
+	onDisplay    = "display"     // whether they are terminals, and how wide
+	onStdin      = "stdin"       // what kind of thing standard input is
+	onDirectory  = "directory"   // for a query that has used its directory after all
+	onProgram    = "which "      // before a name that is looked for on PATH
+	onLibraries  = "libraries "  // before names that the dynamic loader may have looked up
+	onWidth      = "width "      // before a number of columns beyond which the width of /dev/tty makes no difference
 )
 
 // everyVariable stands for the names of all the variables that count.
@@ -49,6 +57,10 @@ func (j *job) conditionValue(name string) any {
 	switch name {
 	case onDirectory:
 		return j.Dir + "\x00" + j.logicalDir()
+	case onParent:
+		return path.Dir(j.names.Root)
+	case onPlacement:
+		return portable.Names{Root: j.names.Root}.Fix(j.names.Build)
 	case onCPU:
 		return cpuIdentity()
 	case onStreams:
@@ -74,6 +86,12 @@ func (j *job) conditionValue(name string) any {
 	if file, ok := strings.CutPrefix(name, onAbove); ok {
 		return j.above(file)
 	}
+	if file, ok := strings.CutPrefix(name, onAttributes); ok {
+		return j.attributes(j.names.True(file))
+	}
+	if strings.HasPrefix(name, onTime) {
+		return inTime(name)
+	}
 	if name == onVariable+everyVariable {
 		return j.countedNames()
 	}
@@ -81,9 +99,24 @@ func (j *job) conditionValue(name string) any {
 	return []any{set, withPlaceholders(j.names.FixText(value), j.aliases)}
 }
 
+// attributes returns the extended attributes of a file, names and values.
+func (j *job) attributes(file string) (all []string) {
+	if rel, inside := j.relative(file); inside {
+		file = j.opts.Root + "/" + rel
+	}
+	buffer := make([]byte, 64<<10) // the kernel's limit
+	n, _ := unix.Listxattr(file, buffer)
+	for name := range strings.SplitSeq(string(buffer[:max(n, 0)]), "\x00") {
+		if n, err := unix.Getxattr(file, name, buffer); err == nil {
+			all = append(all, name, string(buffer[:n]))
+		}
+	}
+	return all
+}
+
 func (j *job) countedNames() (names []string) {
 	for _, v := range j.variablesNow {
-		if name := environ.Name(v); j.env.Counts(name) {
+		if name := environ.Name(v); j.countsWhenCopied(name) {
 			names = append(names, name)
 		}
 	}
@@ -98,6 +131,12 @@ func (j *job) describeCondition(e *entry.Entry, name string) runlog.Cause {
 	if file, ok := strings.CutPrefix(name, onAbove); ok {
 		return *runlog.Because(runlog.InputChanged, "a %s above the workspace differs", file)
 	}
+	if file, ok := strings.CutPrefix(name, onAttributes); ok {
+		return *runlog.Because(runlog.InputChanged, "the extended attributes of %s changed", j.names.True(file))
+	}
+	if strings.HasPrefix(name, onTime) {
+		return *runlog.Because(runlog.Expired, "its last pass is over a day old")
+	}
 	if name == onVariable+everyVariable {
 		for _, set := range j.countedNames() {
 			if !slices.ContainsFunc(e.Conditions, func(c entry.Condition) bool { return c.Name == onVariable+set }) {
@@ -107,6 +146,8 @@ func (j *job) describeCondition(e *entry.Entry, name string) runlog.Cause {
 		}
 	}
 	what := map[string]string{
+		onParent:                   "it looks above the workspace, which is in another directory",
+		onPlacement:                "the build directory is in another place",
 		onCPU:                      "the processor differs",
 		onStreams:                  "standard output and error are merged or closed differently",
 		onDisplay:                  "the terminal differs",

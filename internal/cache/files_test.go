@@ -169,7 +169,6 @@ func TestRefusals(t *testing.T) {
 		"opened fifo":              func(a *actor) { a.report(observe.Open, "fifo", 0) },
 		"changed the mode of old":  func(a *actor) { a.report(observe.Chmod, "old", 0) },
 		"set the times of new":     func(a *actor) { a.write("new", ""); a.report(observe.Touch, "new", 1) },
-		"read the extended attrib": func(a *actor) { a.report(observe.Xattr, "old", 0) },
 		"failed to replace old":    func(a *actor) { a.report(observe.Remove, "old", 0) },
 		"exited with status 3":     func(a *actor) { a.result.Status = 3 << 8 },
 		"was ended by a signal":    func(a *actor) { a.result.Status = int(unix.SIGKILL) },

@@ -3,6 +3,7 @@ package cache
 import (
 	"bytes"
 	"maps"
+	"path"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,6 +29,11 @@ func (r *recording) Finish(result observe.Result) {
 	}
 	batch := r.opts.Store.NewBatch()
 	e, replaced, refusal := r.newEntry(result, batch)
+	if r.outer != nil && e != nil {
+		r.outer.absorb(r.job, e)
+	} else if r.outer != nil {
+		r.outer.files.Refuse(runlog.Because(refusal.Reason, "its %s: %s", path.Base(r.Path), refusal.Detail))
+	}
 	if refusal != nil {
 		r.deliverWritten(nil)
 	} else {
@@ -104,14 +110,16 @@ func (r *recording) store(e *entry.Entry, batch *cas.Batch, replaced cas.Digest)
 }
 
 // newEntry returns the finished command's entry, with true names, and the outputs
-// that have replaced real files.
+// that have replaced real files. It may come with a refusal, for an outer recording.
 func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.Entry, []string, *runlog.Cause) {
 	e := &entry.Entry{Key: r.key, Duration: time.Since(r.started), Aliases: r.aliases, Result: result}
 	printed := streams(e.Result)
-	refusal := r.judge(result)
-	if refusal == nil {
-		refusal = r.files.Refusal()
+	// A program that probes a compiler learns as much from its failure.
+	failure := r.judge(result)
+	if failure != nil && (r.outer == nil || result.Status != 1<<8 || r.unlisted || toolchain.Transient(string(r.diagnostics(result, true)))) {
+		return nil, nil, failure
 	}
+	refusal := r.files.Refusal()
 	if refusal == nil && len(printed[1])+len(printed[2]) > observe.MaxOutput {
 		refusal = runlog.Because(runlog.TooLarge, "printed more than %d MiB", observe.MaxOutput>>20)
 	}
@@ -132,23 +140,32 @@ func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.En
 		return nil, nil, refusal
 	}
 	e.Inputs, e.Outputs = effects.Inputs, effects.Outputs
-	return e, effects.Replaced, r.addConditions(e, effects)
+	if refusal = r.addConditions(e, effects); refusal != nil {
+		return nil, nil, refusal
+	}
+	return e, effects.Replaced, failure
 }
 
 func (r *recording) addConditions(e *entry.Entry, effects footprint.Effects) *runlog.Cause {
 	r.state.Lock()
 	defer r.state.Unlock()
-	if r.calendar && r.showsTime(e) {
+	if r.tool.ClockCounts && len(r.unshimmed) > 0 {
+		return runlog.Because(runlog.Clock, "it ran a static program, which may have read the clock")
+	}
+	if r.calendar && !r.tool.Test && r.showsTime(e) {
 		return runlog.Because(runlog.Clock, "its output holds the current date or time")
 	}
-	names := slices.Concat(r.variables(e), r.settings(e, effects))
+	names := slices.Concat(r.variables(e), r.settings(e, effects), r.surroundings(e))
+	if r.tool.Test {
+		names = append(names, expiry())
+	}
 	if r.judgePaths(e, effects.Escape); r.belongs != "" {
 		names = slices.Insert(names, 0, onCheckout+r.belongs)
 	}
 	for _, name := range names {
 		e.Conditions = append(e.Conditions, r.condition(name))
 	}
-	if !r.scripted {
+	if r.tool.AsksForVariables && (!r.scripted || r.tool.Authored) {
 		table := r.libraries()
 		if names := table.narrow(e); names != "" {
 			e.Conditions = append(e.Conditions, r.conditionOf(onLibraries+names, table.describe(names)))

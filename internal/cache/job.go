@@ -30,6 +30,7 @@ type job struct {
 	observe.Start
 	tool         *toolchain.Tool
 	call         toolchain.Call
+	outer        *recording // the recording that it is nested in, if any
 	prober       *probe.Prober
 	began        time.Time
 	subject      string
@@ -78,10 +79,11 @@ const keyVersion = "vrift-key 2"
 
 func (c *Cache) newJob(s observe.Start, tool *toolchain.Tool) *job {
 	j := &job{Cache: c, Start: s, tool: tool, prober: c.prober, others: &stdin.Others{}, began: time.Now()}
-	j.call = toolchain.Call{Args: j.expand(s.Args[1:], s.Dir, 0), Dir: s.Dir, Env: s.Env, Files: c.opts.View}
-	j.subject = c.display(tool.Describe(j.call.Args))
+	j.call = toolchain.Call{Path: s.Path, Root: c.visibleRoot, Args: j.expand(s.Args[1:], s.Dir, 0), Dir: s.Dir, Env: s.Env, Files: c.opts.View}
+	j.outer, _ = s.Outer.(*recording)
+	j.subject = c.display(tool.Describe(j.call))
 	j.variablesNow, j.programDirs = environ.Normalize(s.Env), j.searchedDirs()
-	if j.locate(); tool.CleansUp {
+	if j.locate(); tool.Whole {
 		j.aliases = builtin.All.RandomNames(j.call)
 	}
 	j.gatherParts()

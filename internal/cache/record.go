@@ -60,7 +60,11 @@ func (j *job) record() *recording {
 	}
 	r.dress()
 	rules := j.rules()
-	r.files, r.unlisted, r.scratch = footprint.New(j.prober, rules, &j.claims), len(rules.Unlisted) > 0, rules.Scratch
+	claims := &j.claims
+	if j.outer != nil {
+		claims = &footprint.Claims{} // the outer recording claims its outputs
+	}
+	r.files, r.unlisted, r.scratch = footprint.New(j.prober, rules, claims), len(rules.Unlisted) > 0, rules.Scratch
 	if j.refusal == nil && j.stdin != nil {
 		j.refusal = j.stdin.Watch()
 	}
@@ -84,6 +88,9 @@ func (j *job) record() *recording {
 // dress decides on the command's disguise. One that has none must not read fixed
 // names either.
 func (r *recording) dress() {
+	if r.disguise.Clocks = r.tool.ClockCounts; !r.tool.Whole {
+		return
+	}
 	if r.names == (portable.Names{}) || r.opaque != "" || r.Elsewhere {
 		r.hydrate(r.call.Args, true)
 		return
@@ -107,7 +114,7 @@ func (r *recording) Disguise() observe.Disguise { return r.disguise }
 // mayName reports whether the command may have another reason to look at dir
 // than that PWD names it.
 func (j *job) mayName(dir string) bool {
-	return !j.tool.AsksForVariables || slices.ContainsFunc(j.call.Args, func(arg string) bool { return strings.HasSuffix(arg, dir) })
+	return !j.tool.Whole || slices.ContainsFunc(j.call.Args, func(arg string) bool { return strings.HasSuffix(arg, dir) })
 }
 
 func (j *job) rules() footprint.Rules {
@@ -175,6 +182,10 @@ func (r *recording) Access(a observe.Access) {
 			r.files.Peeked(a.Path)
 		}
 	}
+	if a.Op == observe.Xattr && !r.tool.IgnoresMetadata && !r.files.Wrote(a.Path) {
+		r.seek(onAttributes + r.names.Fix(a.Path))
+	}
+	r.tellOuter(a)
 	r.noteWrite(a)
 	if r.files.Access(a); a.Op == observe.Stat && r.tool.IgnoresMetadata && !r.isTool(a.PID) {
 		r.files.Examine(a.Path)
@@ -232,18 +243,17 @@ func (r *recording) Exec(c observe.Command) {
 		r.files.Load(file)
 	}
 	args := r.expand(c.Args, c.Dir, 0)
-	if r.launched.Swap(true) {
-		if dir, name := path.Split(c.Path); r.onProgramPath(dir) {
-			r.seek(onProgram + name)
-		}
-		if r.disguise.Names == (portable.Names{}) && builtin.All.Tool(c.Path) != nil {
-			r.hydrate(args, true)
-		}
+	child := r.launched.Swap(true)
+	if dir, name := path.Split(c.Path); child && r.onProgramPath(dir) {
+		r.seek(onProgram + name)
 	}
 	if slices.ContainsFunc(c.Loads, builtin.All.Seeds) {
 		r.seeding.Store(int64(c.PID))
 	}
 	scripted := !r.tool.AsksForVariables || slices.ContainsFunc(c.Loads, func(file string) bool { return !r.owns(file) })
+	if r.tool.Authored && !child {
+		scripted = r.copiesEnvironment(c.Loads[0])
+	}
 	r.state.Lock()
 	defer r.state.Unlock()
 	r.scripted = r.scripted || scripted || r.unshimmed[c.PID]
@@ -263,12 +273,14 @@ func (r *recording) Shimmed(pid int) {
 
 // Ask implements observe.Recording.
 func (r *recording) Ask(q observe.Question) {
-	plugin := q.Code != "" && r.tool.AsksForVariables && !environ.IsShim(q.Code) && !r.isInstalled(q.Code)
+	plugin := q.Code != "" && r.tool.Whole && !environ.IsShim(q.Code) && !r.isInstalled(q.Code)
 	switch {
 	case q.About == observe.Calendar && r.tool.DatesOnRequest:
 		r.files.Refuse(runlog.Because(runlog.Clock, "asked for the date or time, as __DATE__ and __TIME__ do"))
 	case q.About == observe.Clock && plugin:
 		r.files.Refuse(runlog.Because(runlog.Clock, "its plug-in %s read the clock", path.Base(q.Code)))
+	case q.About == observe.Clock && r.tool.ClockCounts && !environ.IsShim(q.Code) && !builtin.All.ReadsClock(q.Subject) && !r.owns(q.Subject):
+		r.files.Refuse(runlog.Because(runlog.Clock, "%s read the clock", r.nameOf(q.Subject)))
 	case q.About == observe.Status && plugin && path.IsAbs(q.Subject):
 		r.files.Examine(q.Subject)
 	}
@@ -276,7 +288,7 @@ func (r *recording) Ask(q observe.Question) {
 	defer r.state.Unlock()
 	switch {
 	case q.About == observe.Variable:
-		r.asked[q.Subject] = r.asked[q.Subject] || plugin
+		r.asked[q.Subject] = r.asked[q.Subject] || plugin || r.tool.Authored
 	case q.About == observe.Calendar:
 		r.calendar = true
 	case q.About == observe.Location && plugin && r.names.Holds(q.Subject):
@@ -284,11 +296,22 @@ func (r *recording) Ask(q observe.Question) {
 	}
 }
 
+// nameOf returns a word for the program at file, which may be the command's own.
+func (r *recording) nameOf(file string) string {
+	if r.names.Holds(file) || strings.HasPrefix(file, r.opts.Store.Root()) {
+		return "its own code"
+	}
+	return path.Base(file)
+}
+
 // Blind implements observe.Recording.
 func (r *recording) Blind(why string) { r.files.Refuse(runlog.Because(runlog.Unmodelled, "%s", why)) }
 
 // Abort implements observe.Recording.
 func (r *recording) Abort() {
+	if r.outer != nil {
+		r.outer.Blind("a compiler of its was interrupted")
+	}
 	r.deliverWritten(nil)
 	r.noteBaked(r.writtenFiles())
 	r.end()

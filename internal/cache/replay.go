@@ -30,10 +30,15 @@ func (j *job) replay(e *entry.Entry) (*observe.Result, *runlog.Cause) {
 		info, err := j.prober.Look(file)
 		return err == nil && !info.Virtual
 	})
+	if j.outer != nil {
+		j.tellOuterOfReplay(e)
+	}
 	var referenced int64
 	var files []string
 	for i, o := range e.Outputs {
-		j.claims.Spoil(o.Path)
+		if j.outer == nil {
+			j.claims.Spoil(o.Path)
+		}
 		if files = append(files, o.Path); !bulk.has(o.Path) {
 			if err := j.produce(o, e.Aliases); err != nil {
 				return j.giveUp(e, e.Outputs[:i], fmt.Errorf("%s: %w", o.Path, err))
@@ -65,7 +70,9 @@ func (j *job) replay(e *entry.Entry) (*observe.Result, *runlog.Cause) {
 
 	p := j.process(runlog.Hit, e.Result, e)
 	p.SavedSeconds, p.SavedBytes = max(0, e.Duration.Seconds()-p.Seconds), referenced
-	j.log(p, nil)
+	if j.log(p, nil); j.tool.Test {
+		return j.markReplayed(e), nil
+	}
 	return &e.Result, nil
 }
 
@@ -96,6 +103,9 @@ func unless(err, expected error) error {
 // command can take over, unless it would now find its inputs changed.
 func (j *job) giveUp(e *entry.Entry, done []entry.Output, err error) (*observe.Result, *runlog.Cause) {
 	cause := runlog.Because(runlog.ReplayFailed, "replay failed: %v", err)
+	if j.outer != nil {
+		j.outer.files.Refuse(cause)
+	}
 	read := map[string]bool{}
 	for _, in := range e.Inputs {
 		read[in.Path] = in.Facets&entry.Content != 0 && in.Digest != cas.Digest{}

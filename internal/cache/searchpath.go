@@ -21,7 +21,7 @@ const programPath = "PATH"
 func (j *job) searchedDirs() []string {
 	value, _ := observe.Getenv(j.Env, programPath)
 	dirs := strings.Split(value, ":")
-	if !j.tool.AsksForVariables || j.env.Keeps(programPath) || slices.ContainsFunc(dirs, func(dir string) bool { return !path.IsAbs(dir) }) {
+	if !j.tool.Whole || j.env.Keeps(programPath) || slices.ContainsFunc(dirs, func(dir string) bool { return !path.IsAbs(dir) }) {
 		return nil
 	}
 	return dirs

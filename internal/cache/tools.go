@@ -54,29 +54,46 @@ func (c *Cache) Wants(file string) bool {
 	if c.opts.Disabled || builtin.All.Forwards(file) {
 		return (builtin.All.Forwards(file) || c.named(file) != nil) && c.hasBulk() // see Begin
 	}
-	return c.isRequested(file) || c.named(file) != nil
+	return c.isRequested(file) || c.named(file) != nil || len(c.testsNamed(file)) > 0
 }
 
 // named returns the tool that file is named like, if that is cached by now.
 func (c *Cache) named(file string) *toolchain.Tool {
-	tool := builtin.All.Tool(file)
-	if tool != nil && tool.After != "" {
-		if _, started := c.awaited.Load(tool.After); !started || c.isRequested(file) {
-			return nil
-		}
+	if tool := builtin.All.Tool(file); tool != nil && c.isDue(tool) && (tool.After == "" || !c.isRequested(file)) {
+		return tool
 	}
-	return tool
+	return nil
 }
 
-// identify returns what the program at file is, or nil if it is not to be cached.
-func (c *Cache) identify(file string) *toolchain.Tool {
-	tool := c.named(file)
-	switch {
-	case tool != nil && c.dispatches(file):
+// testsNamed is named for test programs.
+func (c *Cache) testsNamed(file string) []*toolchain.Tool {
+	if !c.opts.Config.Tests {
 		return nil
-	case tool != nil && c.bearsMark(file, tool):
-		return tool
-	case c.isRequested(file):
+	}
+	return slices.DeleteFunc(builtin.All.Tests(file), func(t *toolchain.Tool) bool { return !c.isDue(t) })
+}
+
+func (c *Cache) isDue(tool *toolchain.Tool) bool {
+	_, started := c.awaited.Load(tool.After)
+	return tool.After == "" || started
+}
+
+// identify returns what a command's program is, or nil if it is not to be cached.
+// Parent is the name of the program that has started it.
+func (c *Cache) identify(file string, args []string, parent string) *toolchain.Tool {
+	candidates := c.testsNamed(file)
+	if tool := c.named(file); tool != nil {
+		candidates = append(candidates, tool)
+	}
+	if len(args) == 0 || len(candidates) > 0 && c.dispatches(file) {
+		return nil
+	}
+	for _, tool := range candidates {
+		if (tool.Parents == nil || slices.Contains(tool.Parents, parent)) && !tool.IsSkipped(args[1:]) && c.bearsMark(file, tool) {
+			return tool
+		}
+	}
+	if c.isRequested(file) {
 		return onRequest
 	}
 	return nil
@@ -107,7 +124,7 @@ func (c *Cache) dispatches(file string) bool {
 // owns reports whether file is a toolchain's own program or library, and neither
 // a plug-in nor a wrapper. What a build has made never is.
 func (j *job) owns(file string) bool {
-	if tool := builtin.All.Tool(file); tool != nil && tool.AsksForVariables {
+	if tool := builtin.All.Tool(file); tool != nil && tool.Whole {
 		return j.bearsMark(file, tool) || j.dispatches(file)
 	}
 	return builtin.All.Owns(file) && (j.names.Build == "" || !strings.HasPrefix(file, j.names.Build+"/"))

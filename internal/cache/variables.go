@@ -2,6 +2,7 @@ package cache
 
 import (
 	"bytes"
+	"debug/elf"
 	"maps"
 	"path"
 	"slices"
@@ -40,7 +41,7 @@ func (r *recording) variables(e *entry.Entry) []string {
 	count := func(name string, bySource bool) {
 		counted[name] = true
 		if value, _ := observe.Getenv(r.Env, name); r.names.Mentioned(value) {
-			if r.knowsPath = true; bySource && !slices.Contains(r.tool.Placed, name) {
+			if r.knowsPath = true; bySource && !r.tool.Authored && !slices.Contains(r.tool.Placed, name) {
 				r.belong("it read " + name)
 			}
 		}
@@ -65,7 +66,7 @@ func (r *recording) variables(e *entry.Entry) []string {
 	if r.tool.AsksForVariables && (r.scripted || len(r.unshimmed) > 0 || r.pluginCopiesEnvironment(e)) {
 		counted[everyVariable] = true
 		for _, v := range r.variablesNow {
-			if name := environ.Name(v); r.env.Counts(name) {
+			if name := environ.Name(v); r.countsWhenCopied(name) {
 				count(name, !slices.Contains(searchPaths, name))
 			}
 		}
@@ -122,7 +123,18 @@ func (r *recording) pluginCopiesEnvironment(e *entry.Entry) bool {
 		if !strings.HasSuffix(name, ".so") && !strings.Contains(name, ".so.") || r.isInstalled(file) {
 			return false
 		}
-		info, err := r.prober.Look(file)
-		return err != nil || r.prober.Imports(info, "environ", "__environ")
+		return r.copiesEnvironment(file)
 	})
+}
+
+// copiesEnvironment reports whether a program or library can read the environment
+// without getenv. Any Rust program that starts a child can, and so can a script.
+func (r *recording) copiesEnvironment(file string) bool {
+	info, err := r.opts.View.Look(file, true)
+	return err != nil || r.prober.Imports(info, "environ", "__environ") || r.tool.Authored && !r.prober.IsProgramWith(info, []string{elf.ELFMAG})
+}
+
+// countsWhenCopied reports whether a variable counts if the command may read them all.
+func (j *job) countsWhenCopied(name string) bool {
+	return j.env.Keeps(name) || j.env.Counts(name) && !environ.MatchAny(j.tool.Ambient, name)
 }

@@ -30,10 +30,10 @@ import (
 
 // Options describe a run.
 type Options struct {
-	Command                 []string
-	Stable, NoCache, Verify bool
-	Programs                []string // cached on request
-	Tell                    func(text string)
+	Command                             []string
+	Stable, NoCache, Verify, CacheTests bool
+	Programs                            []string // cached on request
+	Tell                                func(text string)
 }
 
 // Outcome is how a run ended.
@@ -128,6 +128,7 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 		}
 	}
 	settings, err := config.Load(ws.Path)
+	settings.Cache.Tests = settings.Cache.Tests || o.CacheTests
 	spec = control.Spec{
 		Home: h, Root: ws.Path, Stable: o.Stable || settings.Stable,
 		Cache: settings.Cache, Programs: o.Programs, Verify: o.Verify, NoCache: o.NoCache,

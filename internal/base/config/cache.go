@@ -11,6 +11,8 @@ type Cache struct {
 	IgnoreEnv []string `toml:"ignore_env"`
 	// KeepEnv names variables that count for every program.
 	KeepEnv []string `toml:"keep_env"`
+	// Tests has test programs that passed replayed, as --cache-tests does.
+	Tests bool `toml:"tests"`
 	// Bind is false if libraries and build scripts are to be real files too.
 	Bind Switch `toml:"bind"`
 }

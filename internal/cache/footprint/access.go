@@ -25,13 +25,15 @@ func (f *Footprint) Access(a observe.Access) {
 	switch {
 	case f.refusal != nil:
 		return
-	case a.Op == observe.Network:
+	case a.Op == observe.Loopback && f.rules.Test:
+		return
+	case a.Op == observe.Network || a.Op == observe.Loopback:
 		f.refuse(runlog.Because(runlog.Network, "opened a network socket"))
 		return
 	case a.Op == observe.Connect && a.Path == "":
 		f.refuse(runlog.Because(runlog.Network, "connected to an abstract socket"))
 		return
-	case a.Op >= observe.Other:
+	case a.Op >= observe.Other || a.Op == observe.Bind && !f.rules.Test:
 		f.refuse(runlog.Because(runlog.Unmodelled, "called %s", a.Call))
 		return
 	case slices.Contains(f.rules.Jobserver, a.Path):
@@ -69,12 +71,8 @@ func (f *Footprint) Access(a observe.Access) {
 	}
 
 	switch a.Op {
-	case observe.Stat, observe.Statfs:
+	case observe.Stat, observe.Statfs, observe.Xattr:
 		f.stat(n)
-	case observe.Xattr:
-		if f.stat(n); n.errno == 0 && n.written == 0 && !f.rules.IgnoresMetadata {
-			f.refuse(runlog.Because(runlog.Unmodelled, "read the extended attributes of %s", n.path))
-		}
 	case observe.Permit:
 		f.probe(n, entry.Perm)
 	case observe.Readlink:
@@ -86,7 +84,7 @@ func (f *Footprint) Access(a observe.Access) {
 		if !slices.Contains(f.rules.Unlisted, n.path) {
 			f.list(n)
 		}
-	case observe.Mkdir, observe.Symlink, observe.Link:
+	case observe.Mkdir, observe.Symlink, observe.Link, observe.Bind:
 		f.probe(n, 0)
 		if _, errno := f.state(n); errno == unix.ENOENT {
 			f.replace(n)
@@ -146,6 +144,27 @@ func (f *Footprint) probe(n *node, facets entry.Facets) {
 	}
 	n.probed = true
 	n.facets |= facets
+}
+
+// Absorb makes the inputs of a nested command count.
+func (f *Footprint) Absorb(inputs []entry.Input) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, in := range inputs {
+		reached := f.walk(in.Path, false)
+		switch n := reached.node; {
+		case reached.synthetic != "":
+			f.lookedFor(in.Path)
+		case n == nil || in.Facets&entry.Overwritten != 0:
+		case in.Facets&entry.Content != 0 && n.was(unix.S_IFDIR):
+			f.list(n)
+		case in.Facets&entry.Content != 0:
+			f.read(n)
+			f.probe(n, in.Facets)
+		default:
+			f.probe(n, in.Facets)
+		}
+	}
 }
 
 // Examine makes the time and mode of a file inputs.

@@ -161,13 +161,7 @@ func (p *Prober) Still(info observe.Info) bool {
 // Wrote notes the stored twin of a binary output, and whether delivery has changed the
 // file. That spares its readers in this run from hashing it again.
 func (p *Prober) Wrote(info observe.Info, twin cas.Digest, delivered bool) {
-	if p.Finished(info); unsettled(info) > 0 {
-		return
-	}
-	if !p.names.Holds(info.Path) {
-		if !delivered {
-			p.remember(salted(info, 0), twin)
-		}
+	if p.Finished(info); unsettled(info) > 0 || !p.names.Holds(info.Path) {
 		return
 	}
 	p.remember(salted(info, p.salt), twin)

@@ -14,6 +14,7 @@ const (
 	InputChanged Reason = "input_changed"
 	SettingDiff  Reason = "setting_differs"
 	PathBakedIn  Reason = "path_baked_in"
+	Expired      Reason = "expired"
 	EntryDamaged Reason = "entry_damaged"
 	ReplayFailed Reason = "replay_failed"
 	VerifyDiff   Reason = "verify_differs"

@@ -14,10 +14,12 @@ import (
 
 // Call is a command, as a toolchain gets to see it.
 type Call struct {
+	Path string // of the program
 	// Args are without the program, and followed by the words of response files.
 	Args  []string
 	Dir   string
 	Env   []string
+	Root  string // of the workspace
 	Names portable.Names
 	Files observe.View
 }

@@ -30,10 +30,31 @@ type Traits struct {
 	Portable bool
 	// Overwrites: it does the same whether or not an old output is there.
 	Overwrites bool
+	// Whole: its children are parts of it, and are not cached by themselves.
+	Whole bool
+
+	// Authored: its code is a project's. Whatever it asks for counts, and a path that it
+	// has been given is taken to be unused unless a search finds it.
+	Authored bool
+	// ClockCounts: it is not cached if it reads the time of day, or a child does that
+	// is not known to do so anyway.
+	ClockCounts bool
+	// Test: only a pass is cached, for a day. It may talk to its own sockets.
+	Test bool
 }
 
-// Compiler holds the traits of a compiler, an assembler or a linker.
-var Compiler = Traits{true, true, true, true, true, true, true, true}
+// The traits of the kinds of programs.
+var (
+	// Compiler is a compiler, an assembler or a linker.
+	Compiler = Traits{
+		IgnoresMetadata: true, CleansUp: true, AsksForVariables: true, KeepsToItsStreams: true,
+		DatesOnRequest: true, WorksAlone: true, Portable: true, Overwrites: true, Whole: true,
+	}
+	// ProjectProgram is one that a project has built as a step of its build.
+	ProjectProgram = Traits{CleansUp: true, AsksForVariables: true, WorksAlone: true, Portable: true, Authored: true, ClockCounts: true}
+	// TestProgram is one that runs a project's tests.
+	TestProgram = Traits{CleansUp: true, AsksForVariables: true, Portable: true, Authored: true, Test: true}
+)
 
 // Tool describes programs that are cached. It names what is no input, and how
 // paths get into the results; all else is observed. The zero value assumes
@@ -51,11 +72,13 @@ type Tool struct {
 	Marks []string
 	// After names a program that must have started in the run before this one is cached.
 	After string
+	// Parents, if there are any, are the programs of which one must start it.
+	Parents []string
 	// Skips reports whether a command is not to be cached as a whole, as when it
 	// runs other people's programs.
 	Skips func(args []string) bool
 	// Subject returns a short name for what a command works on, or "".
-	Subject func(args []string) string
+	Subject func(c Call) string
 	// Package are the variables that tell apart commands with one subject.
 	Package []string
 	// Flags are variables from which a builder makes arguments. They do not count, but
@@ -76,6 +99,8 @@ type Tool struct {
 	// Display are the beginnings of arguments, and Tone the variables, that only
 	// shape diagnostics.
 	Display, Tone []string
+	// Ambient are variables that count only if it asks for them, even if it may copy them all.
+	Ambient []string
 	// Chatter is the beginning of lines on standard error that are no diagnostics.
 	Chatter string
 	// Unlisted returns the directories whose listing is no input, and those that
@@ -164,7 +189,6 @@ func (t *Tool) IsSource(arg string) bool {
 // IsDisplay reports whether arg only shapes diagnostics.
 func (t *Tool) IsDisplay(arg string) bool { return HasPrefix(arg, t.Display...) }
 
-// resourceErrors show that a failure may not happen again.
 var resourceErrors = []string{
 	"No space left", "quota exceeded", "memory", "Killed", "signal", "Too many open files",
 	"Input/output error", "temporarily unavailable", "internal compiler error", "Permission denied", "Read-only file",
@@ -172,21 +196,28 @@ var resourceErrors = []string{
 
 // Deterministic reports whether a failure with this output comes from the inputs.
 func (t *Tool) Deterministic(output string) bool {
-	if t.Verdicts == "" || slices.ContainsFunc(resourceErrors, func(s string) bool { return strings.Contains(output, s) }) {
-		return false
-	}
-	return regexp.MustCompile(t.Verdicts).MatchString(output)
+	return t.Verdicts != "" && !Transient(output) && regexp.MustCompile(t.Verdicts).MatchString(output)
+}
+
+// Transient reports whether a failure with this output may not happen again.
+func Transient(output string) bool {
+	return slices.ContainsFunc(resourceErrors, func(s string) bool { return strings.Contains(output, s) })
+}
+
+// IsNamed reports whether the program at file has one of the tool's names.
+func (t *Tool) IsNamed(file string) bool {
+	return slices.Contains(t.Programs, Name(file)) || t.Named != nil && t.Named(path.Base(file))
 }
 
 // Describe returns a short name for what the command works on.
-func (t *Tool) Describe(args []string) string {
+func (t *Tool) Describe(c Call) string {
 	if t.Subject != nil {
-		if subject := t.Subject(args); subject != "" {
+		if subject := t.Subject(c); subject != "" {
 			return subject
 		}
 	}
 	const limit = 60
-	text := []rune(strings.Join(args, " "))
+	text := []rune(strings.Join(c.Args, " "))
 	if len(text) > limit {
 		return string(text[:limit-1]) + "…"
 	}

@@ -14,6 +14,8 @@ import (
 type Toolchain struct {
 	// Tools are the programs that are cached by default.
 	Tools []*Tool
+	// Tests are the test programs, which are cached if the user asks for that.
+	Tests []*Tool
 	// Helpers are the other programs that the tools run, and Libraries the
 	// beginnings of their libraries' names. All other code is a plug-in or a wrapper.
 	Helpers, Libraries []string
@@ -30,6 +32,8 @@ type Toolchain struct {
 	Built func(dir, seenAt string, visit func(outputs []string))
 	// Settings are files that its programs look for in the directories above a project.
 	Settings []Setting
+	// ClockReaders read the time of day whenever they run, and seldom show it.
+	ClockReaders []string
 	// Peekers open their old output only so that the kernel frees it in the
 	// background, after they have removed it.
 	Peekers []string
@@ -56,10 +60,9 @@ type Set []*Toolchain
 
 // Tool returns the tool that the program at file is named like, or nil.
 func (s Set) Tool(file string) *Tool {
-	name := Name(file)
 	for _, c := range s {
 		for _, t := range c.Tools {
-			if slices.Contains(t.Programs, name) || t.Named != nil && t.Named(path.Base(file)) {
+			if t.IsNamed(file) {
 				return t
 			}
 		}
@@ -67,10 +70,22 @@ func (s Set) Tool(file string) *Tool {
 	return nil
 }
 
+// Tests returns the test programs that the one at file is named like.
+func (s Set) Tests(file string) (tests []*Tool) {
+	for _, c := range s {
+		for _, t := range c.Tests {
+			if t.IsNamed(file) {
+				tests = append(tests, t)
+			}
+		}
+	}
+	return tests
+}
+
 // Awaits reports whether some tool is cached only after the program at file has started.
 func (s Set) Awaits(file string) bool {
 	return slices.ContainsFunc(s, func(c *Toolchain) bool {
-		return slices.ContainsFunc(c.Tools, func(t *Tool) bool { return t.After == path.Base(file) })
+		return slices.ContainsFunc(slices.Concat(c.Tools, c.Tests), func(t *Tool) bool { return t.After == path.Base(file) })
 	})
 }
 
@@ -85,7 +100,7 @@ func (s Set) begins(text string, list func(*Toolchain) []string) bool {
 // Owns reports whether file is named like a program or library of a toolchain.
 func (s Set) Owns(file string) bool {
 	t := s.Tool(file)
-	return t != nil && t.AsksForVariables || s.lists(Name(file), func(c *Toolchain) []string { return c.Helpers }) ||
+	return t != nil && t.Whole || s.lists(Name(file), func(c *Toolchain) []string { return c.Helpers }) ||
 		s.begins(path.Base(file), func(c *Toolchain) []string { return c.Libraries })
 }
 
@@ -110,6 +125,11 @@ func (s Set) Builds(file string) bool {
 // Makes reports whether the program at file is one of the Makers.
 func (s Set) Makes(file string) bool {
 	return s.lists(path.Base(file), func(c *Toolchain) []string { return c.Makers })
+}
+
+// ReadsClock reports whether the program at file is one of the ClockReaders or Dispatchers.
+func (s Set) ReadsClock(file string) bool {
+	return s.lists(path.Base(file), func(c *Toolchain) []string { return slices.Concat(c.ClockReaders, c.Dispatchers) })
 }
 
 // Peeks reports whether the program at file is one of the Peekers.

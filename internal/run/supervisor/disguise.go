@@ -1,6 +1,7 @@
 package supervisor
 
 import (
+	"os"
 	"path"
 	"slices"
 	"strings"
@@ -34,7 +35,7 @@ func (r *recording) arguments(pid tracee.TID, args []string) []string {
 // shown returns the disguise as the process pid gets to know it.
 func (r *recording) shown(pid tracee.TID) resolve.Disguise {
 	d := r.disguise
-	return resolve.Disguise{Names: d.Names, Twins: d.Twins, Directory: d.Directory && r.first.Load() == int64(pid)}
+	return resolve.Disguise{Names: d.Names, Twins: d.Twins, Clocks: d.Clocks, Directory: d.Directory && r.first.Load() == int64(pid)}
 }
 
 // twin returns a descriptor of what a disguised command is to read in place of the
@@ -62,7 +63,6 @@ func (t *trap) pluginCall() (int64, error) {
 	if t.read(2, tracee.Bytes(&call)); t.recording == nil {
 		return 0, nil
 	}
-	t.recording.plugins.Store(true)
 	text := func(address uint64) string {
 		s, _ := t.thread.String(address, unix.PathMax) // if it is bad, so is the call
 		return s
@@ -78,7 +78,8 @@ func (t *trap) pluginCall() (int64, error) {
 	case "getenv":
 		q = observe.Question{About: observe.Variable, Subject: text(first)}
 	case "time":
-		q.About = observe.Clock
+		program, _ := os.Readlink(t.thread.Path("exe"))
+		q = observe.Question{About: observe.Clock, Subject: program}
 	case "getcwd":
 		q = observe.Question{About: observe.Location, Subject: file(unix.AT_FDCWD, "")}
 	case "realpath", "canonicalize_file_name", "readlink":
@@ -99,7 +100,9 @@ func (t *trap) pluginCall() (int64, error) {
 	default:
 		return 0, nil
 	}
-	t.ask(q, t.Args[4])
+	if t.ask(q, t.Args[4]); q.About != observe.Clock {
+		t.recording.plugins.Store(true)
+	}
 	return 0, nil
 }
 

@@ -26,7 +26,7 @@ func (t *trap) execveat() (int64, error) { return t.exec(t.changePath(4), 2, fal
 func (t *trap) route(p ops.Path) (img image, needed bool, err error) {
 	img, err = t.inspectImage(p, t.recording != nil)
 	if needed = !img.native; err == nil && !needed {
-		needed = t.recording == nil && t.s.cache.Wants(t.absolute(p))
+		needed = t.wanted(p)
 	}
 	if needed {
 		if refusal := t.foresee(img); refusal != nil {
@@ -42,6 +42,12 @@ func (t *trap) route(p ops.Path) (img image, needed bool, err error) {
 		return img, false, either(img.native, errNative, err)
 	}
 	return img, needed, nil
+}
+
+// wanted reports whether the cache is to be asked about executing a path. It has been
+// about a recorded command itself.
+func (t *trap) wanted(p ops.Path) bool {
+	return (t.recording == nil || t.recording.launched.Load() && t.recording.Nests()) && t.s.cache.Wants(t.absolute(p))
 }
 
 // exec handles an exec whose arguments are at the argument argv, and whose

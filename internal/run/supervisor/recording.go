@@ -17,11 +17,13 @@ type recording struct {
 	disguise observe.Disguise
 	args     []string     // the command's own
 	first    atomic.Int64 // its process
+	launched atomic.Bool  // whether it has been executed
 	plugins  atomic.Bool  // whether a plug-in has made itself known
 
-	mu    sync.Mutex
-	log   *resolve.AccessLog // nil until a process asks for it, and after the end
-	ended bool
+	mu      sync.Mutex
+	log     *resolve.AccessLog // nil until a process asks for it, and after the end
+	ended   bool
+	servers []boundSocket
 }
 
 var looks = map[resolve.Look]observe.Op{
@@ -55,6 +57,7 @@ func (r *recording) Access(a observe.Access) {
 func (r *recording) Exec(c observe.Command) {
 	r.catchUp()
 	r.Recording.Exec(c)
+	r.launched.Store(true)
 }
 
 // end finishes the recording, or aborts it if there is no result. Only the

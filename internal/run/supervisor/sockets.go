@@ -1,7 +1,10 @@
 package supervisor
 
 import (
+	"encoding/binary"
 	"errors"
+	"net/netip"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -24,11 +27,56 @@ func (t *trap) socketPath(f resolve.Follow) (path ops.Path, ok bool) {
 	name := unix.ByteSliceToString(raw[2:])
 	switch {
 	case address.Family != unix.AF_UNIX:
-		t.observe(observe.Network, 0)
+		t.observe(either(t.recording != nil && t.isLoopback(raw), observe.Loopback, observe.Network), 0)
 	case name == "":
 		t.observe(observe.Connect, 0)
 	}
 	return ops.Path{FD: unix.AT_FDCWD, Name: name, Follow: f}, address.Family == unix.AF_UNIX && name != ""
+}
+
+// boundSocket is a descriptor that a recorded process has bound to a local address.
+type boundSocket struct {
+	pid tracee.TID
+	fd  int
+}
+
+// isLoopback reports whether a call with this address stays within its recording: it
+// binds a socket on this machine, or connects to one that the recording has bound.
+func (t *trap) isLoopback(address []byte) bool {
+	var host netip.Addr
+	switch binary.NativeEndian.Uint16(address) {
+	case unix.AF_INET:
+		host = netip.AddrFrom4([4]byte(address[4:]))
+	case unix.AF_INET6:
+		host = netip.AddrFrom16([16]byte(address[8:])).Unmap()
+	}
+	if !host.IsLoopback() && !host.IsUnspecified() {
+		return false
+	}
+	r := t.recording
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if t.Number == unix.SYS_BIND {
+		r.servers = append(r.servers, boundSocket{t.process.pid, t.int(0)})
+		return true
+	}
+	return slices.ContainsFunc(r.servers, func(s boundSocket) bool { return s.listensOn(int(binary.BigEndian.Uint16(address[2:]))) })
+}
+
+func (s boundSocket) listensOn(port int) bool {
+	fd, err := s.pid.Borrow(s.fd)
+	if err != nil {
+		return false
+	}
+	defer unix.Close(fd)
+	listens, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_ACCEPTCONN)
+	switch name, _ := unix.Getsockname(fd); name := name.(type) {
+	case *unix.SockaddrInet4:
+		return listens != 0 && name.Port == port
+	case *unix.SockaddrInet6:
+		return listens != 0 && name.Port == port
+	}
+	return false
 }
 
 // borrow takes a copy of the descriptor in the first argument, for a call that
@@ -47,7 +95,7 @@ func (t *trap) bind() (int64, error) {
 	if !ok {
 		return 0, errNative
 	}
-	t.observe(observe.Other, 0, path)
+	t.observe(observe.Bind, 0, path)
 	return t.change(func(op *ops.Op, p []ops.Place) error {
 		socket, err := t.borrow()
 		if err != nil {

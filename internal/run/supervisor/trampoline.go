@@ -36,7 +36,7 @@ func (t *trap) next() (int64, error) {
 	if t.recording == nil {
 		p.Name, args = t.s.cache.Unforwarded(p.Name, args)
 	}
-	wanted := t.recording == nil && t.s.cache.Wants(t.absolute(p))
+	wanted := t.wanted(p)
 	img, err := t.inspectImage(p, wanted || t.recording != nil)
 	if err != nil {
 		return 0, err
@@ -92,6 +92,10 @@ func (t *trap) givePlan(plan []byte) (int64, error) {
 // consult asks the process cache about a command.
 func (t *trap) consult(p ops.Path, img image, c observe.Command) (int64, error) {
 	start := observe.Start{Command: c, Umask: t.Umask(), Parent: t.readStatus().Parent.Name(), Elsewhere: t.thread.Mounts() != t.s.mounts}
+	if t.recording != nil {
+		t.recording.catchUp()
+		start.Outer = t.recording.Recording
+	}
 	var streams [3]unix.Stat_t
 	for fd := range streams {
 		start.Closed[fd] = unix.Stat(ops.Link(t.TID(), fd), &streams[fd]) != nil

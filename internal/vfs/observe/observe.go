@@ -94,6 +94,8 @@ const (
 	Statfs             //
 	Network            // a socket that is not a Unix socket
 	Connect            // connect to a Unix socket; Path is "" for an abstract one
+	Bind               // of a Unix socket to a path
+	Loopback           // bind to a local address, or connect to a socket that the command has bound so
 	Other              // anything that is not modelled; Call names it
 )
 
@@ -143,6 +145,8 @@ type Start struct {
 	Umask uint32
 	// Parent is the name of the program that started the command.
 	Parent string
+	// Outer is the recording within which it is started, if any.
+	Outer Recording
 	// Elsewhere is set if it sees other mounts than the View does.
 	Elsewhere bool
 	// Merged is set if standard output and error are one file. They are then
@@ -171,7 +175,7 @@ type Result struct {
 
 // Cache decides which commands are replayed. It is safe for concurrent use.
 type Cache interface {
-	// Wants is asked on every exec outside a recording, so it must be quick. It
+	// Wants is asked on every exec outside a recording, and in one that nests, so it must be quick. It
 	// may be asked twice.
 	Wants(path string) bool
 	// Begin returns a Result if it has replayed the command, a Recording if
@@ -191,6 +195,8 @@ type Disguise struct {
 	Directory bool
 	// Twins are the extensions of the files for which Recording.Twin is asked.
 	Twins []string
+	// Clocks has every look at the time of day reported, and not only a plug-in's.
+	Clocks bool
 }
 
 // Topic is what a Question is about.
@@ -200,7 +206,7 @@ type Topic uint8
 const (
 	Variable Topic = iota // getenv; the subject is its name
 	Calendar              // localtime, ctime or their kin
-	Clock                 // the time of day; only plug-ins are reported
+	Clock                 // the time of day; the subject is the program
 	Status                // a file's times and mode; only plug-ins are reported
 	Location              // the working directory's path; only plug-ins are reported
 )
@@ -224,6 +230,8 @@ type Recording interface {
 	Exec(c Command)
 	// Disguise is asked once, before anything is reported.
 	Disguise() Disguise
+	// Nests reports whether the cache wants to be asked about the command's children.
+	Nests() bool
 	// Twin returns what the command is to read in place of a file, or nil.
 	Twin(path string) *os.File
 	// Shimmed reports that the program which pid last executed has loaded the

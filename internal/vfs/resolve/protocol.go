@@ -83,9 +83,9 @@ type Hello struct {
 
 // Disguise is a struct vr_disguise.
 type Disguise struct {
-	Names     portable.Names
-	Twins     []string
-	Directory bool
+	Names             portable.Names
+	Twins             []string
+	Directory, Clocks bool
 }
 
 var _ = [len(process.disguise.names[0].fixed) - portable.Length - 1]struct{}{}
@@ -98,6 +98,9 @@ func (d Disguise) c() (c C.struct_vr_disguise) {
 	copy(raw(&c.twins)[:len(c.twins)-2], strings.Join(d.Twins, "\x00"))
 	if d.Directory {
 		c.directory = 1
+	}
+	if d.Clocks {
+		c.clocks = 1
 	}
 	return c
 }

@@ -99,6 +99,7 @@ struct vr_disguise {
     } names[2];         // the longer true path first
     char twins[32];     // extensions, each ended by NUL, of files that only the supervisor opens
     uint32_t directory; // getcwd gives the fixed name, but not to plug-ins
+    uint32_t clocks;    // any code's look at the time of day is reported like a plug-in's
 };
 
 // The shim's state. The supervisor writes all but `opened`, and reads that.

@@ -55,7 +55,7 @@ var archiver = &toolchain.Tool{
 	Stdin:    []string{"-M"},
 	Outputs:  archive,
 	Twins:    []string{".o"},
-	Subject:  func(args []string) string { return path.Join(archive(args)...) },
+	Subject:  func(c toolchain.Call) string { return path.Join(archive(c.Args)...) },
 }
 
 // updating is for a tool that adds to an old output.

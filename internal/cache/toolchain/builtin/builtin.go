@@ -7,6 +7,7 @@ import (
 	"github.com/vrift/vrift/internal/cache/toolchain/cargo"
 	"github.com/vrift/vrift/internal/cache/toolchain/cc"
 	"github.com/vrift/vrift/internal/cache/toolchain/cmake"
+	"github.com/vrift/vrift/internal/cache/toolchain/probes"
 	"github.com/vrift/vrift/internal/cache/toolchain/runtimes"
 	"github.com/vrift/vrift/internal/cache/toolchain/rust"
 )
@@ -18,5 +19,6 @@ var All = toolchain.Set{
 	cc.Toolchain,
 	binutils.Toolchain,
 	cmake.Toolchain,
+	probes.Toolchain,
 	runtimes.Toolchain,
 }

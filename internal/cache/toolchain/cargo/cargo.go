@@ -10,8 +10,11 @@ import (
 	"github.com/vrift/vrift/internal/cache/toolchain/rust"
 )
 
-// Toolchain has no tools of its own: Cargo always runs, in the real checkout.
+// Toolchain holds the programs that Cargo builds and runs. Cargo itself always runs, in
+// the real checkout.
 var Toolchain = &toolchain.Toolchain{
+	Tools:          []*toolchain.Tool{buildScript},
+	Tests:          []*toolchain.Tool{test, docTests},
 	Builders:       []string{"cargo"},
 	RandomNames:    randomNames,
 	BuildDirectory: buildDirectory,
@@ -43,7 +46,7 @@ func buildDirectory(c toolchain.Call) (dir, lock string) {
 	if c.Getenv("CARGO_MANIFEST_DIR") == "" {
 		return "", ""
 	}
-	starts := slices.Concat(rust.Dependencies.Values(c.Args), []string{c.Getenv("OUT_DIR")}, rust.OutDir.Values(c.Args))
+	starts := slices.Concat(rust.Dependencies.Values(c.Args), []string{c.Getenv("OUT_DIR")}, rust.OutDir.Values(c.Args), []string{path.Dir(c.Path)})
 	for _, start := range starts {
 		for profile := path.Clean(start); path.IsAbs(profile) && profile != "/"; profile = path.Dir(profile) {
 			for _, name := range locks {

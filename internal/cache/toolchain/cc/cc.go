@@ -56,7 +56,8 @@ func isSource(arg string) bool {
 }
 
 // Subject returns a command's first source, or else its output.
-func Subject(args []string) string {
+func Subject(c toolchain.Call) string {
+	args := c.Args
 	if i := slices.IndexFunc(args, isSource); i >= 0 {
 		return args[i]
 	} else if i := slices.Index(args, "-o"); i >= 0 && i+1 < len(args) {

@@ -2,6 +2,7 @@
 package cmake
 
 import (
+	"path"
 	"strings"
 
 	"github.com/vrift/vrift/internal/cache/toolchain"
@@ -9,9 +10,23 @@ import (
 
 // Toolchain holds no compiler: CMake's probes run those of other toolchains.
 var Toolchain = &toolchain.Toolchain{
-	Tools:       []*toolchain.Tool{python},
-	RandomNames: randomNames,
-	Outputs:     outputs,
+	Tools:        []*toolchain.Tool{python},
+	Tests:        []*toolchain.Tool{test},
+	ClockReaders: []string{"cmake"},
+	RandomNames:  randomNames,
+	Outputs:      outputs,
+}
+
+// test is whatever CTest starts.
+var test = &toolchain.Tool{
+	Traits:  toolchain.TestProgram,
+	Named:   func(string) bool { return true },
+	After:   "ctest",
+	Parents: []string{"ctest"},
+	Subject: func(c toolchain.Call) string {
+		return strings.Join(append([]string{path.Base(c.Path)}, c.Args...), " ")
+	},
+	Ambient: []string{"CTEST_PARALLEL_LEVEL", "CTEST_OUTPUT_ON_FAILURE"},
 }
 
 // randomNames knows the directory and the target under which CMake builds a

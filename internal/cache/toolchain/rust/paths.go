@@ -30,7 +30,7 @@ func opaque(args []string) string {
 		}
 	}
 	for _, option := range slices.Concat(toolchain.Option{Flag: "-Z"}.Values(args), toolchain.Option{Flag: "--emit"}.Values(args)) {
-		if strings.Contains(option, "debuginfo-compression") || strings.Contains(option, "llvm-bc") {
+		if strings.Contains(option, "debuginfo-compression") || strings.Contains(option, "llvm-") || slices.Contains(strings.Split(option, ","), "asm") {
 			return option
 		}
 	}

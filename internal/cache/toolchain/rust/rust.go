@@ -106,7 +106,8 @@ func source(args []string) string {
 }
 
 // subject tells apart the units that share a crate's name.
-func subject(args []string) string {
+func subject(c toolchain.Call) string {
+	args := c.Args
 	name, dirs := crateName(args), OutDir.Values(args)
 	switch {
 	case name == "":
