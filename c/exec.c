@@ -6,6 +6,8 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
+#include "../internal/vfs/resolve/inquiry.h"
+
 static size_t count(char *const *list) {
     size_t n = 0;
     while (list != NULL && list[n] != NULL) {
@@ -26,7 +28,51 @@ static char **prefixed(char **out, const char *first, const char *second, char *
     return out;
 }
 
+// Returns the name of the supervisor's socket, if this process has no filter and
+// is part of an unfiltered run.
+static const char *unfiltered_run(void) {
+    return vr_self.mode == VR_MODE_OFF ? vr_variable(VR_SOCKET_VARIABLE) : NULL;
+}
+
+// The way to a cached program in an unfiltered run.
+struct detour {
+    const char *socket;
+    char trampoline[VR_BUFFER];
+};
+
+// Asks the supervisor whether a program is cached.
+static bool find_detour(struct detour *d, const char *path, char *const *args, char *const *env) {
+    struct vr_inquiry inquiry = {VR_INQUIRY_ROUTE, (uintptr_t)path, (uintptr_t)args,
+                                 (uintptr_t)env};
+    d->socket = unfiltered_run();
+    if (d->socket == NULL || vr_sys(SYS_faccessat, AT_FDCWD, path, X_OK) < 0) {
+        return false;
+    }
+    int fd = vr_inquire(d->socket, &inquiry);
+    if (fd < 0) {
+        return false;
+    }
+    size_t size = vr_receive(fd, d->trampoline, sizeof d->trampoline);
+    vr_sys(SYS_close, fd);
+    return size > 0 && d->trampoline[size - 1] == '\0';
+}
+
+// Fills `out`, which has room for n + 5, with the trampoline's arguments for a detour.
+static char **attaching(char **out, const struct detour *d, const char *path, char *const *args,
+                        size_t n) {
+    out[0] = VR_ATTACH_NAME;
+    out[1] = (char *)d->socket;
+    prefixed(out + 2, VR_TRAMPOLINE_NAME, path, args, n);
+    return out;
+}
+
 long vr_execve(const char *path, char *const *args, char *const *env) {
+    struct detour d;
+    if (find_detour(&d, path, args, env)) {
+        size_t n = count(args);
+        char *room[n + 5];
+        vr_sys(SYS_execve, d.trampoline, attaching(room, &d, path, args, n), env);
+    }
     // Between fork and exec, greeting the supervisor would be wasted: the exec undoes it.
     if (vr_self.mode == VR_MODE_OFF || vr_self.trampoline[0] == '\0') {
         return vr_net(VR_MAKE_CALL(SYS_execve, path, args, env));
@@ -148,6 +194,13 @@ EXEC_LIST(execlp, vr_execvpe, false)
 // program needs the trampoline.
 VR_EXPORT(int, posix_spawn, SPAWN_PARAMETERS) {
     vr_before_spawn();
+    struct detour d;
+    if (find_detour(&d, path, args, env)) {
+        size_t n = count(args);
+        char *room[n + 5];
+        return VR_NEXT(posix_spawn)(pid, d.trampoline, actions, attributes,
+                                    attaching(room, &d, path, args, n), env);
+    }
     if (vr_mode() == VR_MODE_OFF || vr_ask(VR_ASK_ROUTE, (long)path, 0) != 1) {
         return VR_NEXT(posix_spawn)(pid, path, actions, attributes, args, env);
     }
@@ -158,14 +211,15 @@ VR_EXPORT(int, posix_spawn, SPAWN_PARAMETERS) {
 }
 
 VR_EXPORT(int, posix_spawnp, SPAWN_PARAMETERS) {
-    if (vr_mode() != VR_MODE_OFF && strchr(path, '/') != NULL) {
+    bool routes = vr_mode() != VR_MODE_OFF || unfiltered_run() != NULL;
+    if (routes && strchr(path, '/') != NULL) {
         return vr_export_posix_spawn(pid, path, actions, attributes, args, env);
     }
     struct search s;
     struct stat st;
     begin_search(&s, path);
     // A relative candidate depends on the child's directory, so libc takes over there.
-    while (vr_mode() != VR_MODE_OFF && next_candidate(&s) && s.path[0] == '/') {
+    while (routes && next_candidate(&s) && s.path[0] == '/') {
         if (vr_access(AT_FDCWD, s.path, X_OK, 0) == 0 &&
             vr_fstatat(AT_FDCWD, s.path, &st, 0) == 0 && S_ISREG(st.st_mode)) {
             return vr_export_posix_spawn(pid, s.path, actions, attributes, args, env);

@@ -1,5 +1,5 @@
 # The parts of bin/ that are written in C. The Makefile includes this.
-PARTS += bin/libvrift.so bin/vrift-exec
+PARTS += bin/libvrift.so bin/vrift-exec bin/vrift-wrap
 
 C_WARNINGS := -Wall -Wextra -Werror
 SHARED_HEADERS := $(wildcard internal/vfs/hotcache/*.h internal/vfs/resolve/*.h)
@@ -18,3 +18,7 @@ bin/vrift-exec: $(wildcard c/trampoline/*) $(SHARED_HEADERS)
 	@mkdir -p bin
 	$(CC) -O2 $(C_WARNINGS) -D_GNU_SOURCE -U_FORTIFY_SOURCE -ffreestanding -fno-stack-protector -fno-pie \
 		-static -nostdlib -no-pie -Wl,-z,noseparate-code -o $@ $(filter %.c,$^)
+
+bin/vrift-wrap: $(wildcard c/wrapper/*) $(SHARED_HEADERS)
+	@mkdir -p bin
+	$(CC) -O2 $(C_WARNINGS) -D_GNU_SOURCE -o $@ $(filter %.c,$^)

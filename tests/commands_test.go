@@ -34,6 +34,9 @@ func condition(name string) (bool, error) {
 		version, _, errno := unix.Syscall(unix.SYS_LANDLOCK_CREATE_RULESET, 0, 0, unix.LANDLOCK_CREATE_RULESET_VERSION)
 		return errno == 0 && version > 0, nil
 	}
+	if name == "rust-analyzer" { // rustup has a proxy of that name even without the program
+		return exec.Command(name, "--version").Run() == nil, nil
+	}
 	if name == "long" {
 		return os.Getenv("VRIFT_TEST_LONG") != "", nil
 	}

@@ -8,6 +8,7 @@
 //	[root]                         the tests run as root
 //	[mounts]                       a private mount namespace can be had
 //	[landlock]                     the kernel has Landlock
+//	[rust-analyzer]                that program works
 //	[long]                         VRIFT_TEST_LONG is set
 //	exec as-user CMD…              runs CMD as an ordinary user, who gets $WORK and $SANDBOX
 //	status N CMD…                  like exec, and CMD must exit with status N

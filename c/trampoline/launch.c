@@ -9,14 +9,15 @@
 #include <sys/socket.h>
 #include <sys/wait.h>
 
+#include "../../internal/vfs/resolve/inquiry.h"
+
 static struct {
     struct vr_launch head;
     struct sock_filter filter[BPF_MAXINSNS];
 } orders;
 
 static void receive(int socket, void *into, size_t size) {
-    if (vr_unmarked(SYS_recvfrom, socket, (long)into, (long)size, MSG_WAITALL, 0, 0) !=
-        (long)size) {
+    if (vr_receive(socket, into, size) != size) {
         vr_fail("hear from", "the supervisor", -EPIPE);
     }
 }
@@ -53,22 +54,40 @@ static void answer(int socket, long listener, bool attach) {
     vr_sys(SYS_sendmsg, socket, &message, MSG_NOSIGNAL);
 }
 
-void vr_launch(const char *socket_number) {
+bool vr_attach(const char *socket_name) {
+    struct vr_inquiry inquiry = {.kind = VR_INQUIRY_ATTACH, .path = (uintptr_t)socket_name};
+    int socket = vr_inquire(socket_name, &inquiry);
+    long listener = -1;
+    if (vr_receive(socket, &orders.head, sizeof orders.head) == sizeof orders.head &&
+        vr_receive(socket, orders.filter, orders.head.filter_size % sizeof orders.filter) ==
+            orders.head.filter_size) {
+        listener = install_filter();
+        answer(socket, listener, listener >= 0);
+        vr_sys(SYS_close, listener);
+    }
+    vr_sys(SYS_close, socket);
+    return listener >= 0;
+}
+
+bool vr_launch(const char *socket_number) {
     int socket = 0;
     while (*socket_number != '\0') {
         socket = 10 * socket + *socket_number++ - '0';
     }
     receive(socket, &orders.head, sizeof orders.head);
-    bool nested = orders.head.filter_size == 0;
-    if (!nested) {
+    bool installs = orders.head.filter_size != 0;
+    long listener = 0;
+    if (installs) {
         receive(socket, orders.filter, orders.head.filter_size % sizeof orders.filter);
+        listener = install_filter();
+    } else if (!orders.head.unfiltered) {
+        listener = vr_ask(VR_ASK_JOIN, 0, 0);
     }
-    long listener = nested ? vr_ask(VR_ASK_JOIN, 0, 0) : install_filter();
-    answer(socket, listener, !nested && listener >= 0);
+    answer(socket, listener, installs && listener >= 0);
     if (listener < 0) {
         vr_end_like(W_EXITCODE(1, 0));
     }
-    if (!nested) {
+    if (installs) {
         vr_sys(SYS_close, listener);
     }
     vr_sys(SYS_close, socket);
@@ -79,4 +98,5 @@ void vr_launch(const char *socket_number) {
         vr_sys(SYS_rt_sigaction, signal, &action, 0, sizeof action.mask);
     }
     vr_sys(SYS_rt_sigprocmask, SIG_SETMASK, &orders.head.blocked, 0, sizeof orders.head.blocked);
+    return !orders.head.unfiltered;
 }

@@ -132,8 +132,11 @@ __attribute__((noreturn)) static void replay(const struct vr_plan *plan, long si
 
 __attribute__((noreturn, used)) void vr_main(long *stack) {
     char **args = (char **)(stack + 1);
-    if (stack[0] > 3 && same(args[0], VR_LAUNCH_NAME)) {
-        vr_launch(args[1]);
+    bool launches = stack[0] > 3 && same(args[0], VR_LAUNCH_NAME);
+    if (launches || (stack[0] > 3 && same(args[0], VR_ATTACH_NAME))) {
+        if (!(launches ? vr_launch(args[1]) : vr_attach(args[1]))) {
+            vr_fail("execute", args[3], vr_sys(SYS_execve, args[3], args + 4, args + stack[0] + 1));
+        }
         args += 2;
     }
     const char *name = stack[0] > 1 && same(args[0], VR_TRAMPOLINE_NAME) ? args[1] : args[0];

@@ -29,8 +29,9 @@ size_t vr_length(const volatile char *text);
 long vr_write_all(int fd, const void *data, size_t size);
 bool vr_is_terminal(int fd);
 
-// launch.c
-void vr_launch(const char *socket_number);
+// launch.c: these report whether the process is under a filter now.
+bool vr_launch(const char *socket_number);
+bool vr_attach(const char *socket_name);
 
 // capture.c: returns only in the child whose output is captured.
 void vr_capture(const struct vr_plan *plan);

@@ -39,6 +39,7 @@ func runDoctor(cmd *cobra.Command, _ []string) error {
 				fmt.Fprintf(w, "missing  %s\n  why:    %s\n  lost:   %s\n  remedy: %s\n", c.Name, c.Why, c.Lost, c.Remedy)
 			}
 		}
+		writeEnableStatus(w, report.Enable)
 	})
 	if err == nil && !report.OK {
 		return exitStatus(exitFailure)

@@ -16,7 +16,7 @@ char vr_early_program[PATH_MAX];
 static bool wanted(int count, char **args) {
     const char *enabled = getenv("VRIFT_ENABLED");
     char root[PATH_MAX];
-    return count > 2 && strcmp(args[1], "run") == 0 &&
+    return count > 2 && (strcmp(args[1], "run") == 0 || strcmp(args[1], "wrapped") == 0) &&
            (enabled == NULL || strcmp(enabled, "0") != 0) &&
            syscall(SYS_readlinkat, VR_REQUEST_FD, VR_ASK_ROOT, root, 0) < 0 && // no run around this
            fcntl(0, F_GETFD) >= 0 && fcntl(1, F_GETFD) >= 0 && fcntl(2, F_GETFD) >= 0;

@@ -29,6 +29,20 @@ static uint64_t blocked_signals(void) { return blocked; }
 static uint64_t ignored_signals(void) { return ignored; }
 static int closed_streams(void) { return closed; }
 
+static void restore(void) {
+    for (int signal = 1; signal <= 64; signal++) {
+        if (ignored >> (signal - 1) & 1) {
+            syscall(SYS_rt_sigaction, signal, (void *[4]){SIG_IGN}, 0, sizeof blocked);
+        }
+    }
+    for (int fd = 0; fd <= 2; fd++) {
+        if (closed >> fd & 1) {
+            fcntl(fd, F_SETFD, FD_CLOEXEC);
+        }
+    }
+    syscall(SYS_rt_sigprocmask, SIG_SETMASK, &blocked, 0, sizeof blocked);
+}
+
 // Ends this process by a signal, which Go's own handler would not do for all.
 static void die(int number) {
     sigset_t only;
@@ -43,6 +57,7 @@ import "C"
 
 import (
 	"os"
+	"runtime"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -52,6 +67,13 @@ import (
 
 func signalSets() (blocked, ignored uint64) {
 	return uint64(C.blocked_signals()), uint64(C.ignored_signals())
+}
+
+// restoreInherited undoes what the Go runtime has changed, for a program that the
+// calling goroutine is about to execute.
+func restoreInherited() {
+	runtime.LockOSThread()
+	C.restore()
 }
 
 // inheritedDescriptors returns those that a program executed in place of this

@@ -4,6 +4,7 @@
 package run
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -34,6 +35,8 @@ type Options struct {
 	Stable, NoCache, Verify, CacheTests bool
 	Programs                            []string // cached on request
 	Tell                                func(text string)
+
+	tool, root string // for Wrapped: the program to execute, and its project
 }
 
 // Outcome is how a run ended.
@@ -113,7 +116,7 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 	if err != nil {
 		return ws, spec, err
 	}
-	found, err := manager.Ensure("")
+	found, err := ensure(manager, o.root)
 	if err != nil {
 		return ws, spec, err
 	}
@@ -121,7 +124,9 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 		o.Tell(notice)
 	}
 	ws = found.Workspace
-	tellOfLosses(h, ws.Path, o.Tell)
+	if o.tool == "" { // the news is told only once
+		tellOfLosses(h, ws.Path, o.Tell)
+	}
 	for _, reserved := range []string{resolve.VirtualRoot, resolve.StableRoot} {
 		if fspath.Within(ws.Path, reserved) {
 			return ws, spec, fmt.Errorf("the workspace %s is in a real directory named %s, which a run hides; move it elsewhere", ws.Path, reserved)
@@ -170,7 +175,8 @@ func tellOfLosses(h home.Home, root string, tell func(string)) {
 	}
 }
 
-// converse sends the supervisor its orders, and returns its last event.
+// converse sends the supervisor its orders, and returns its last event, with Started
+// set if the command has started.
 func converse(conn *control.Conn, spec control.Spec, tell func(string)) (control.Event, error) {
 	cwd, err := unix.Open(".", unix.O_PATH|unix.O_CLOEXEC, 0)
 	if err != nil {
@@ -182,26 +188,29 @@ func converse(conn *control.Conn, spec control.Spec, tell func(string)) (control
 	if err = conn.SendDescriptors(append(spec.Descriptors, cwd)); err == nil {
 		err = conn.Encode(spec)
 	}
+	started := 0
 	for err == nil {
 		var e control.Event
 		if err = conn.Decode(&e); e.Note != "" {
 			tell(e.Note)
 		}
 		if e.Started != 0 {
+			started = e.Started
 			go signals.forward(conn, e.Started)
 		}
-		if e.Done {
+		if e.Started = started; e.Done {
 			return e, nil
 		}
 	}
-	return control.Event{}, fmt.Errorf("the run's supervisor was killed or crashed (see %s/.vrift/%s); closed files are safe, so run the command again",
+	return control.Event{Started: started}, fmt.Errorf("the run's supervisor was killed or crashed (see %s/.vrift/%s); closed files are safe, so run the command again",
 		spec.Root, control.CrashLog)
 }
 
 // execute becomes the command. It returns only if that cannot be run.
 func execute(o Options, env []string) (Outcome, error) {
-	program, err := exec.LookPath(o.Command[0])
+	program, err := exec.LookPath(cmp.Or(o.tool, o.Command[0]))
 	if err == nil || errors.Is(err, exec.ErrDot) {
+		restoreInherited()
 		if err = syscall.Exec(program, o.Command, env); errors.Is(err, unix.ENOEXEC) {
 			err = syscall.Exec("/bin/sh", append([]string{"/bin/sh", program}, o.Command[1:]...), env)
 		}

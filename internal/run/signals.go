@@ -22,7 +22,8 @@ type relay struct {
 // newRelay starts to catch signals. They wait for forward.
 func newRelay(spec control.Spec) *relay {
 	r := &relay{received: make(chan os.Signal, 16), suspends: make(chan os.Signal, 1), ended: make(chan struct{})}
-	signal.Notify(r.received, unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM)
+	signal.Notify(r.received, unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM,
+		unix.SIGABRT, unix.SIGPWR, unix.SIGVTALRM, unix.SIGWINCH)
 	if (spec.Blocked|spec.Ignored)>>(unix.SIGTSTP-1)&1 == 0 && inForeground() {
 		signal.Notify(r.suspends, unix.SIGTSTP)
 		go r.suspendWithCommand()

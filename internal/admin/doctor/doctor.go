@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/vrift/vrift/internal/run/enable"
 	"github.com/vrift/vrift/internal/run/supervisor"
 	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/internal/vfs/runclient"
@@ -28,6 +29,8 @@ type Check struct {
 type Report struct {
 	OK     bool    `json:"ok"`
 	Checks []Check `json:"checks"`
+	// Enable tells whether plain build tools use vrift, which is no fault either way.
+	Enable enable.Status `json:"enable"`
 }
 
 func (r *Report) add(name string, failure error, lost, remedy string) bool {
@@ -42,7 +45,7 @@ func (r *Report) add(name string, failure error, lost, remedy string) bool {
 // Examine runs the checks. Root is a workspace's directory, or any other that
 // stands for the file system that workspaces will be on.
 func Examine(root string) Report {
-	r := Report{OK: true}
+	r := Report{OK: true, Enable: enable.Examine()}
 	installed := r.add("installation", installation(), "vrift run", "install vrift again")
 	h, err := home.Open()
 	if err == nil {

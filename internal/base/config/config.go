@@ -28,7 +28,8 @@ const maxSize = 1 << 20
 
 // Config is the content of .vrift.toml. The zero value is the default.
 type Config struct {
-	Stable  bool    `toml:"stable"` // as if every run had --stable
+	Enabled Switch  `toml:"enabled"` // false keeps the wrappers of `vrift enable` from using vrift
+	Stable  bool    `toml:"stable"`  // as if every run had --stable
 	Cache   Cache   `toml:"cache"`
 	Fork    Fork    `toml:"fork"`
 	Hooks   Hooks   `toml:"hooks"`

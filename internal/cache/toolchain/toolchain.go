@@ -34,6 +34,8 @@ type Toolchain struct {
 	Settings []Setting
 	// ClockReaders read the time of day whenever they run, and seldom show it.
 	ClockReaders []string
+	// Drivers are the build tools that `vrift enable` wraps.
+	Drivers []*Driver
 	// Peekers open their old output only so that the kernel frees it in the
 	// background, after they have removed it.
 	Peekers []string

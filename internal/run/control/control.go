@@ -29,6 +29,9 @@ type Spec struct {
 	Home   home.Home
 	Root   string
 	Stable bool
+	// Wrapped is the path of the tool that a wrapper of `vrift enable` stands for. It is
+	// executed in place of Command's first word, and only cached commands get the filter.
+	Wrapped string
 
 	Cache           config.Cache
 	Remote          remote.Settings

@@ -1,6 +1,7 @@
 package supervisor
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path"
@@ -58,7 +59,7 @@ func (s *session) environment(dir string) []string {
 // findCommand does what execvp does before it executes, in the run's own files.
 // It returns a path and the arguments to execute that with.
 func (s *session) findCommand() ([]string, error) {
-	name := s.spec.Command[0]
+	name := cmp.Or(s.spec.Wrapped, s.spec.Command[0])
 	candidates := []string{name}
 	if !strings.Contains(name, "/") {
 		search, ok := observe.Getenv(s.spec.Env, "PATH")
@@ -102,6 +103,9 @@ func (s *session) launch(fds []int, dir string) error {
 		}
 		files[number] = uintptr(fds[i])
 	}
+	if s.spec.Wrapped != "" {
+		return s.startUnfiltered(command, env, files)
+	}
 	filter := Filter()
 	if s.netVersion = netVersion(filter); runclient.Run() {
 		s.command, s.listener, err = s.startNested(command, env, files)
@@ -139,6 +143,9 @@ func start(trampoline string, command, env []string, files []uintptr, group int,
 		return 0, 0, fmt.Errorf("%s did not answer: %w", trampoline, err)
 	} else if errno != 0 {
 		return 0, 0, unsupportedError{unix.Errno(errno)}
+	}
+	if len(fds) == 0 && !runclient.Run() {
+		return tracee.TID(pid), -1, nil // it is unfiltered, and on its way
 	}
 	listener := append(fds, -1)[0]
 	// The process waits in its first request. Without its memory, nothing can be served.

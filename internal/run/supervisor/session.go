@@ -48,6 +48,7 @@ type session struct {
 
 	command    tracee.TID
 	listener   seccomp.Source
+	attacher   *attacher // nil unless the run is unfiltered
 	netVersion uint32
 	processes  processes
 	reaper     tracee.Reaper
@@ -134,6 +135,11 @@ func (s *session) start() error {
 	if err != nil {
 		return err
 	}
+	if s.spec.Wrapped != "" {
+		if err := s.makeAllReal(); err != nil {
+			return err
+		}
+	}
 	s.cache = cache.New(cache.Options{
 		Home: s.spec.Home, Store: s.fs.Volume.Store(), View: s.view, Ledger: ledger.Of(s.fs.Volume), Root: s.spec.Root, Stable: s.spec.Stable,
 		Config: s.spec.Cache, Programs: s.spec.Programs, Dir: dir, Verify: s.spec.Verify, Disabled: s.spec.NoCache,
@@ -195,6 +201,7 @@ func (s *session) run() {
 		}
 	}()
 	status := <-exited
+	s.attacher.close()
 	s.unpin()
 	s.unpin() // a pin goes only after two searches
 	summary := s.cache.EndRun(shellStatus(unix.WaitStatus(status)))

@@ -19,7 +19,7 @@ type Home struct {
 
 // Open finds the home that the environment names, and creates it if needed.
 func Open() (Home, error) {
-	dir, err := location()
+	dir, err := Location()
 	if err != nil {
 		return Home{}, err
 	}
@@ -48,10 +48,16 @@ func (h Home) Store() (*cas.Store, error) {
 	return store, err
 }
 
-func location() (string, error) {
+// Location returns where the environment puts the home, which need not exist.
+func Location() (string, error) {
 	if dir := os.Getenv("VRIFT_HOME"); dir != "" {
-		return dir, nil
+		return expand(dir), nil
 	}
+	return Default()
+}
+
+// Default returns where the home is without VRIFT_HOME.
+func Default() (string, error) {
 	if data := os.Getenv("XDG_DATA_HOME"); filepath.IsAbs(data) {
 		return filepath.Join(data, "vrift"), nil
 	}

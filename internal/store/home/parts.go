@@ -12,6 +12,7 @@ const (
 	Shim       = "libvrift.so"
 	Trampoline = "vrift-exec"
 	Remote     = "vrift-remote"
+	Wrapper    = "vrift-wrap"
 )
 
 // Part returns the path of one of those files. They are beside this executable,
@@ -36,6 +37,8 @@ func partsDir(name string) (string, error) {
 		return filepath.Dir(self), err
 	case name == Remote: // few need it, and its libraries must be downloaded
 		return module.Parts(Remote)
+	case name == Wrapper:
+		return module.Parts(Wrapper)
 	}
 	return module.Parts(Shim, Trampoline, Daemon)
 }

@@ -28,6 +28,10 @@ const (
 	TrampolineName = C.VR_TRAMPOLINE_NAME
 	LaunchName     = C.VR_LAUNCH_NAME
 
+	SocketVariable = C.VR_SOCKET_VARIABLE
+	InquiryRoute   = C.VR_INQUIRY_ROUTE
+	InquiryAttach  = C.VR_INQUIRY_ATTACH
+
 	AskHello     = C.VR_ASK_HELLO
 	AskClosed    = C.VR_ASK_CLOSED
 	AskShadow    = C.VR_ASK_SHADOW
@@ -155,6 +159,16 @@ func Launch(blocked, ignored uint64, umask int, filter []byte) []byte {
 	}
 	return append(raw(&head), filter...)
 }
+
+// LaunchUnfiltered is Launch for a process that takes no filter.
+func LaunchUnfiltered(blocked, ignored uint64, umask int) []byte {
+	return raw(&C.struct_vr_launch{blocked: C.uint64_t(blocked), ignored: C.uint64_t(ignored), umask: C.uint32_t(umask), unfiltered: 1})
+}
+
+// Inquiry is a struct vr_inquiry.
+type Inquiry struct{ Kind, Path, Args, Env uint64 }
+
+var _ = [1]struct{}{}[unsafe.Sizeof(Inquiry{})^C.sizeof_struct_vr_inquiry]
 
 // Plan is the head of the trampoline's orders.
 type Plan struct {

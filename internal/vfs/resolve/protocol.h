@@ -53,6 +53,24 @@ struct vr_launch {
     uint64_t blocked, ignored; // signal sets
     uint32_t umask;
     uint32_t filter_size; // in bytes
+    uint64_t unfiltered;  // the process takes no filter, and executes the program itself
+};
+
+// In an unfiltered run, this variable names the supervisor's abstract socket. Each
+// connection carries one inquiry, which the supervisor refuses by hanging up.
+#define VR_SOCKET_VARIABLE "VRIFT_SOCKET"
+enum vr_inquiry_kind {
+    // From the shim. If the program is cached, the answer is the trampoline's path and a
+    // NUL. The shim executes that with VR_ATTACH_NAME, the socket's name, and then the
+    // same arguments as after VR_EREROUTE.
+    VR_INQUIRY_ROUTE = VR_PROTOCOL << 8,
+    // From that trampoline, which then takes a filter as a run's first process does.
+    VR_INQUIRY_ATTACH,
+};
+#define VR_ATTACH_NAME "vrift-attach"
+struct vr_inquiry {
+    uint64_t kind;
+    uint64_t path, args, env; // the addresses of execve's arguments
 };
 
 // Descriptors of files in the shadow that were opened by a virtual path carry

@@ -7,6 +7,8 @@ import (
 	"github.com/vrift/vrift/internal/cache/toolchain/cargo"
 	"github.com/vrift/vrift/internal/cache/toolchain/cc"
 	"github.com/vrift/vrift/internal/cache/toolchain/cmake"
+	"github.com/vrift/vrift/internal/cache/toolchain/gnumake"
+	"github.com/vrift/vrift/internal/cache/toolchain/ninja"
 	"github.com/vrift/vrift/internal/cache/toolchain/probes"
 	"github.com/vrift/vrift/internal/cache/toolchain/runtimes"
 	"github.com/vrift/vrift/internal/cache/toolchain/rust"
@@ -20,5 +22,7 @@ var All = toolchain.Set{
 	binutils.Toolchain,
 	cmake.Toolchain,
 	probes.Toolchain,
+	gnumake.Toolchain,
+	ninja.Toolchain,
 	runtimes.Toolchain,
 }

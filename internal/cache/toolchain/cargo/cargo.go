@@ -16,6 +16,7 @@ var Toolchain = &toolchain.Toolchain{
 	Tools:          []*toolchain.Tool{buildScript},
 	Tests:          []*toolchain.Tool{test, docTests},
 	Builders:       []string{"cargo"},
+	Drivers:        []*toolchain.Driver{driver, analyzer},
 	RandomNames:    randomNames,
 	BuildDirectory: buildDirectory,
 	Built:          built,

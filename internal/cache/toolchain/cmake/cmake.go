@@ -12,6 +12,7 @@ import (
 var Toolchain = &toolchain.Toolchain{
 	Tools:        []*toolchain.Tool{python},
 	Tests:        []*toolchain.Tool{test},
+	Drivers:      []*toolchain.Driver{driver},
 	ClockReaders: []string{"cmake"},
 	RandomNames:  randomNames,
 	Outputs:      outputs,
@@ -27,6 +28,16 @@ var test = &toolchain.Tool{
 		return strings.Join(append([]string{path.Base(c.Path)}, c.Args...), " ")
 	},
 	Ambient: []string{"CTEST_PARALLEL_LEVEL", "CTEST_OUTPUT_ON_FAILURE"},
+}
+
+var driver = &toolchain.Driver{
+	Name: "cmake",
+	Idle: strings.Fields(`-E -N -h --help --version --install --list-presets --system-information --find-package
+		--help-full --help-manual --help-command --help-module --help-policy --help-property --help-variable
+		--help-command-list --help-module-list --help-policy-list --help-property-list --help-variable-list`),
+	Valued:       strings.Fields("-A -B -C -D -G -H -L -S -T -U -W"),
+	Directories:  []toolchain.Option{{Flag: "-S"}, {Flag: "--build"}},
+	ProjectFiles: []string{"CMakeLists.txt", "CMakeCache.txt"},
 }
 
 // randomNames knows the directory and the target under which CMake builds a
