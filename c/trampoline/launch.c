@@ -22,13 +22,18 @@ static void receive(int socket, void *into, size_t size) {
     }
 }
 
+// SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV, which headers before Linux 5.19 lack. It keeps a
+// signal from interrupting a call that the supervisor is performing.
+enum { WAIT_KILLABLE = 1 << 5 };
+
 static long install_filter(void) {
     struct sock_fprog program = {orders.head.filter_size / sizeof *orders.filter, orders.filter};
-    // Without WAIT_KILLABLE_RECV, a signal could make a call start again that the
-    // supervisor has already performed. SPEC_ALLOW keeps the kernel from slowing
-    // down the whole build as if it were a sandbox.
-    long flags = SECCOMP_FILTER_FLAG_NEW_LISTENER | SECCOMP_FILTER_FLAG_SPEC_ALLOW |
-                 SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV;
+    // SPEC_ALLOW keeps the kernel from slowing down the whole build as if it were a sandbox.
+    long flags = SECCOMP_FILTER_FLAG_NEW_LISTENER | SECCOMP_FILTER_FLAG_SPEC_ALLOW;
+    // The supervisor makes the same test, and does without the flag by other means.
+    if (vr_sys(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags | WAIT_KILLABLE, 0) == -EFAULT) {
+        flags |= WAIT_KILLABLE;
+    }
     long listener = vr_sys(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags, &program);
     if (listener == -EACCES) {
         vr_sys(SYS_prctl, PR_SET_NO_NEW_PRIVS, 1); // only root may do without

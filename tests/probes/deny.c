@@ -1,4 +1,4 @@
-// deny seccomp|leases CMD…: runs CMD as on a system that lacks that feature.
+// deny FEATURE CMD…: runs CMD as on a system that lacks one of the features below.
 #include "probe.h"
 
 #include <linux/filter.h>
@@ -8,15 +8,33 @@
 
 #define LOAD(field) BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, field))
 
+// A call fails if its second argument, masked, has the value.
+static const struct feature {
+    const char *name;
+    unsigned call, mask, value, error;
+} features[] = {
+    {"seccomp", SYS_seccomp, 0, 0, ENOSYS},
+    {"killable", SYS_seccomp, 1 << 5, 1 << 5, EINVAL}, // WAIT_KILLABLE_RECV
+    {"leases", SYS_fcntl, ~0U, F_SETLEASE, EINVAL},
+    {"ptrace", SYS_ptrace, 0, 0, EPERM},
+    {"pidfd_getfd", SYS_pidfd_getfd, 0, 0, EPERM},
+    {"kcmp", SYS_kcmp, 0, 0, EPERM},
+    {0},
+};
+
 int main(int argc, char **argv) {
     CHECK(argc >= 3);
-    int leases = strcmp(argv[1], "leases") == 0;
+    const struct feature *f = features;
+    while (f->name && strcmp(f->name, argv[1]) != 0)
+        f++;
+    CHECK(f->name);
     struct sock_filter code[] = {
         LOAD(nr),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, leases ? SYS_fcntl : SYS_seccomp, 0, 3),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, f->call, 0, 4),
         LOAD(args[1]),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, F_SETLEASE, 0, leases ? 1 : 0),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | (leases ? EINVAL : ENOSYS)),
+        BPF_STMT(BPF_ALU | BPF_AND | BPF_K, f->mask),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, f->value, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | f->error),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
     struct sock_fprog program = {sizeof code / sizeof code[0], code};

@@ -90,6 +90,26 @@ func (t TID) Terminal() uint64 {
 	return uint64(uint32(number(strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:]), 4, 10)))
 }
 
+// Traced reports whether the thread has a tracer.
+func (t TID) Traced() bool {
+	text, _ := readSmall(t.Path("status"))
+	return number(field(text, "\nTracerPid:"), 0, 10) != 0
+}
+
+// DefaultSignals returns the set of those that the process neither catches nor ignores.
+func (t TID) DefaultSignals() uint64 {
+	text, _ := os.ReadFile(t.Path("status")) // the lines are beyond what readSmall reads
+	var handled uint64
+	for _, line := range []string{"\nSigIgn:", "\nSigCgt:"} {
+		set, err := strconv.ParseUint(strings.Join(field(string(text), line), ""), 16, 64)
+		if err != nil {
+			return 0
+		}
+		handled |= set
+	}
+	return ^handled
+}
+
 // Limit returns one of the process's soft resource limits. Anyone may read those
 // in /proc, whereas prlimit needs a capability that containers withhold.
 func (t TID) Limit(resource int) uint64 {

@@ -48,8 +48,7 @@ func (l Listener) Tune() bool {
 	return unix.IoctlSetInt(int(l), unix.SECCOMP_IOCTL_NOTIF_SET_FLAGS, unix.SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP) == nil
 }
 
-// Receive waits for a trapped call. Its caller then waits for an answer, and
-// only a fatal signal can interrupt that.
+// Receive waits for a trapped call. Its caller then waits for an answer; see Wait.
 func (l Listener) Receive(n *Notification) error {
 	for {
 		*n = Notification{}
@@ -72,7 +71,7 @@ func (l Listener) ended(timeout int) bool {
 // Ended reports whether every process under the filter has been reaped.
 func (l Listener) Ended() bool { return l.ended(0) }
 
-// Waiting reports whether the caller of a notification is still alive.
+// Waiting reports whether the caller of a notification still waits for the answer.
 func (l Listener) Waiting(id uint64) bool {
 	_, err := l.ioctl(unix.SECCOMP_IOCTL_NOTIF_ID_VALID, unsafe.Pointer(&id))
 	return err == nil
@@ -85,7 +84,7 @@ type response struct {
 	flags uint32
 }
 
-// An answer fails only if the caller has been killed.
+// An answer fails only if the caller has been killed or interrupted.
 func (l Listener) send(r response) {
 	for {
 		if _, err := l.ioctl(unix.SECCOMP_IOCTL_NOTIF_SEND, unsafe.Pointer(&r)); !errors.Is(err, unix.EINTR) {

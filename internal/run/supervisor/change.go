@@ -139,6 +139,9 @@ func (t *trap) truncate() (int64, error) {
 		} else if t.leavesToKernel(p) {
 			return 0, errNative
 		}
+		if err := t.commit(); err != nil {
+			return 0, err
+		}
 		if err := t.mayGrow(op, &p[0], int64(t.Args[1])); err != nil {
 			return 0, err
 		}

@@ -22,7 +22,7 @@ func (t *trap) replace(r replacement) (err error) {
 	for _, fd := range r.theirs {
 		d, failed := t.thread.Descriptor(fd)
 		if failed == nil {
-			_, failed = t.s.listener.Give(t.ID, r.ours, fd, d.Flags&unix.O_CLOEXEC != 0)
+			_, failed = t.source().Give(t.ID, r.ours, fd, d.Flags&unix.O_CLOEXEC != 0)
 		}
 		err = errors.Join(err, failed)
 	}
@@ -94,6 +94,8 @@ func (t *trap) ownFile() (int64, error) {
 				return 0, unix.EROFS
 			}
 			return 0, errNative // it was opened by its path in the CAS
+		} else if err := t.commit(); err != nil {
+			return 0, err
 		}
 		d, err := t.thread.Descriptor(fd)
 		if err == nil {

@@ -2,6 +2,7 @@ package supervisor
 
 import (
 	"cmp"
+	"errors"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -25,7 +26,7 @@ func describe[T any](t *trap, path ops.Path, out int, stat func(op *ops.Op, p *o
 		stale = path.Name == "" && op.Stale(p)
 		record, err := stat(op, p)
 		if err == nil {
-			err = t.thread.Write(t.Args[out], tracee.Bytes(&record))
+			err = t.write(t.Args[out], tracee.Bytes(&record))
 		}
 		return 0, err
 	})
@@ -63,7 +64,7 @@ func (t *trap) statfs() (int64, error) {
 	return t.inspect(path, func(op *ops.Op, p *ops.Place) (int64, error) {
 		st, err := op.Statfs(p)
 		if err == nil {
-			err = t.thread.Write(t.Args[1], tracee.Bytes(&st))
+			err = t.write(t.Args[1], tracee.Bytes(&st))
 		}
 		return 0, err
 	})
@@ -112,7 +113,7 @@ func (t *trap) readlink(path ops.Path, out int) (int64, error) {
 		return 0, err
 	}
 	target = target[:min(len(target), size)]
-	return int64(len(target)), t.thread.Write(t.Args[out], []byte(target))
+	return int64(len(target)), t.write(t.Args[out], []byte(target))
 }
 
 // realpath does in one trap what libc does with one for each component.
@@ -131,7 +132,8 @@ func (t *trap) realpath(path ops.Path, out uint64) (int64, error) {
 			return 0, unix.ENOSYS
 		}
 		_, err := op.Stat(p)
-		return 0, cmp.Or(err, t.thread.Write(out, append([]byte(name), 0)))
+		failed := t.write(out, append([]byte(name), 0))
+		return 0, either(errors.Is(failed, errLater), failed, cmp.Or(err, failed))
 	}, path)
 }
 
@@ -152,7 +154,7 @@ func (t *trap) getcwd() (int64, error) {
 	case uint64(len(name)) >= t.Args[1]:
 		return 0, unix.ERANGE
 	}
-	return int64(len(name) + 1), t.thread.Write(t.Args[0], append([]byte(name), 0))
+	return int64(len(name) + 1), t.write(t.Args[0], append([]byte(name), 0))
 }
 
 func (t *trap) lookFails(name string) error {
@@ -173,6 +175,9 @@ func (t *trap) getdents(convert func([]byte)) (int64, error) {
 		if err != nil || d.Flags&unix.O_PATH != 0 || !p.Virtual() && !op.ListsBindings(p, uint64(d.Offset)) {
 			return 0, errNative
 		}
+		if err := t.commit(); err != nil {
+			return 0, err
+		}
 		const most = 1 << 20
 		entries, next, err := op.Getdents(p, uint64(d.Offset), int(min(uint32(t.Args[2]), most)))
 		if err != nil || len(entries) == 0 {
@@ -181,7 +186,7 @@ func (t *trap) getdents(convert func([]byte)) (int64, error) {
 		if convert != nil {
 			convert(entries)
 		}
-		if err = t.thread.Write(t.Args[1], entries); err == nil {
+		if err = t.write(t.Args[1], entries); err == nil {
 			fresh, err = t.seek(t.int(0), d, int64(next), p.Virtual())
 		}
 		return int64(len(entries)), err

@@ -58,6 +58,10 @@ func (t *trap) openPath(path ops.Path, flags int, mode uint32, refusal error) (i
 		t.observe(observe.Open, flags, path)
 	}
 	if fd := t.twin(path, flags); fd >= 0 {
+		if err := t.commit(); err != nil {
+			_ = unix.Close(fd)
+			return 0, err
+		}
 		return t.give(fd, flags&unix.O_CLOEXEC != 0)
 	}
 	var o ops.Opened
@@ -74,6 +78,11 @@ func (t *trap) openPath(path ops.Path, flags int, mode uint32, refusal error) (i
 			return 0, refusal
 		} else if (flags&unix.O_CREAT != 0 || ops.Writes(flags)) && t.outOfDescriptors() {
 			return 0, unix.EMFILE
+		}
+		if flags&unix.O_PATH == 0 { // that is redirected
+			if err := t.commit(); err != nil {
+				return 0, err
+			}
 		}
 		virtual = p.Virtual()
 		if o, err = op.Open(p, flags, mode); err == nil && virtual && o.Indirect {
@@ -136,7 +145,7 @@ func (t *trap) openSlowly(location, flags int, virtual bool) (int64, error) {
 				return
 			case <-time.After(100 * time.Millisecond):
 			}
-			if !t.s.listener.Waiting(t.ID) {
+			if !t.source().Waiting(t.ID) {
 				// The caller was killed. Be the other end, so that the open returns.
 				if fd, err := unix.Open(ownLink(location), unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0); err == nil {
 					_ = unix.Close(fd)
@@ -163,7 +172,7 @@ func (t *trap) openSlowly(location, flags int, virtual bool) (int64, error) {
 // is path. Unless it fails, the trap is answered.
 func (t *trap) redirect(number uint64, pathArgument int, path string, args ...uint64) error {
 	call := tracee.Redirect{
-		Thread: t.thread, Process: t.process.pid, Number: number,
+		Call: t.trapped(), After: t.Address, Number: number,
 		Path: path, PathArgument: pathArgument, Cookie: resolve.Cookie,
 	}
 	copy(call.Args[:], args)

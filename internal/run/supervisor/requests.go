@@ -1,6 +1,8 @@
 package supervisor
 
 import (
+	"slices"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/vfs/daemon"
@@ -12,8 +14,18 @@ func (t *trap) isRequest() bool {
 	return t.Number == unix.SYS_READLINKAT && t.int(0) == resolve.RequestFD
 }
 
+// repeatable are the requests that may be served twice, or after their caller has gone on.
+var repeatable = []uint64{
+	resolve.AskClosed, resolve.AskRealpath, resolve.AskRoute, resolve.AskGetenv, resolve.AskCalendar, resolve.AskPlugin, resolve.AskBlind,
+}
+
 // request serves the shim, the trampoline, or vrift itself; see protocol.h.
 func (t *trap) request() (int64, error) {
+	if !slices.Contains(repeatable, t.Args[1]) {
+		if err := t.commit(); err != nil {
+			return 0, err
+		}
+	}
 	switch t.Args[1] {
 	case resolve.AskHello:
 		return t.hello()
@@ -73,7 +85,7 @@ func (t *trap) request() (int64, error) {
 func (t *trap) ownRequest() (int64, error) {
 	switch t.Args[1] {
 	case resolve.AskRoot:
-		return int64(len(t.s.spec.Root)), t.thread.Write(t.Args[2], []byte(t.s.spec.Root))
+		return int64(len(t.s.spec.Root)), t.write(t.Args[2], []byte(t.s.spec.Root))
 	case resolve.AskLeave:
 		t.blind("it ran vrift")
 		t.process.tellShim(resolve.ModeOffset, resolve.ModeOff)

@@ -49,6 +49,8 @@ type session struct {
 	command    tracee.TID
 	listener   seccomp.Source
 	attacher   *attacher // nil unless the run is unfiltered
+	wait       seccomp.Wait
+	shields    sync.Map // by thread
 	netVersion uint32
 	processes  processes
 	reaper     tracee.Reaper
@@ -76,7 +78,7 @@ func Main() int {
 	signal.Notify(make(chan os.Signal, 1), unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM) // it ends with the run
 	unix.Umask(0)
 	debug.SetGCPercent(400)
-	s := &session{mounts: self.Mounts(), client: control.New(0)}
+	s := &session{mounts: self.Mounts(), wait: seccomp.KernelWait(), client: control.New(0)}
 	err := s.start()
 	var unsupported unsupportedError
 	var command notRunnable
@@ -97,7 +99,7 @@ func Main() int {
 func explain(errno unix.Errno) string {
 	switch errno {
 	case unix.EINVAL:
-		return "the kernel is older than Linux 5.19, or lacks seccomp user notification"
+		return "the kernel is older than Linux 5.14, or lacks seccomp user notification"
 	case unix.EPROTO:
 		return "the run around this one belongs to another release of vrift"
 	case unix.ESRCH:

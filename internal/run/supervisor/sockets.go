@@ -130,6 +130,9 @@ func (t *trap) connect() (int64, error) {
 		} else if p.Virtual() && p.Node.Type() != unix.S_IFSOCK {
 			return 0, unix.ECONNREFUSED
 		}
+		if err := t.commit(); err != nil {
+			return 0, err
+		}
 		o, err = op.Open(p, unix.O_PATH, 0)
 		return 0, err
 	})

@@ -19,6 +19,7 @@ import (
 type trap struct {
 	seccomp.Notification
 	s       *session
+	call    call
 	name    string
 	thread  tracee.TID
 	process *process
@@ -29,6 +30,10 @@ type trap struct {
 	// unreadable is set once an argument could not be fetched. The kernel will fail on it
 	// too, unless the process has only hidden its memory from the supervisor.
 	unreadable error
+
+	shield    *shield // if it keeps the caller in the call
+	exposed   bool    // the caller needs a shield, and cannot be traced
+	unsettled bool    // see seccomp.Settle
 }
 
 // A handler returns a value, an errno, or one of these.
@@ -37,41 +42,43 @@ var (
 	errLater  = errors.New("another goroutine answers")
 )
 
-// serve answers one trapped call.
-func (s *session) serve(n seccomp.Notification) {
-	call := calls[n.Number]
-	t := &trap{Notification: n, s: s, name: call.name, thread: tracee.TID(n.Thread)}
-	if t.process = s.processes.of(t.thread); t.process == nil {
+// handle answers a new trap.
+func (t *trap) handle() {
+	t.name, t.thread = t.call.name, tracee.TID(t.Thread)
+	if t.process = t.s.processes.of(t.thread); t.process == nil {
 		t.answer(0, errNative)
 		return
 	}
 	var outside bool
 	if t.inherited, outside = t.process.state(); t.nest != nil {
-		t.nest.pass(n)
+		t.nest.pass(t.Notification)
 		return
-	} else if outside && !t.isRequest() && (t.chrooted || !call.executes) {
+	} else if outside && !t.isRequest() && (t.chrooted || !t.call.executes) {
 		t.answer(0, errNative)
 		return
 	}
 	spawn.Hold()
 	defer spawn.Release()
-	t.answer(call.handle(t))
+	t.answer(t.call.handle(t))
 }
 
 func (t *trap) answer(value int64, err error) {
 	switch {
 	case errors.Is(err, errLater):
 	case errors.Is(err, errNative):
-		t.s.listener.Continue(t.ID)
+		t.source().Continue(t.ID)
 	case err == nil:
-		t.s.listener.Return(t.ID, value, 0)
+		if t.unsettled {
+			seccomp.Settle(t.s.listener, t.ID)
+		}
+		t.source().Return(t.ID, value, 0)
 	default:
 		errno, exact := ops.Errno(err)
 		if !exact {
 			t.s.note(err.Error())
 			t.blind(err.Error())
 		}
-		t.s.listener.Return(t.ID, 0, errno)
+		t.source().Return(t.ID, 0, errno)
 	}
 }
 
@@ -84,7 +91,8 @@ func (t *trap) later(work func() (int64, error)) (int64, error) {
 // give ends the call with a descriptor of ours, which it closes.
 func (t *trap) give(fd int, closeOnExec bool) (int64, error) {
 	defer unix.Close(fd)
-	n, err := t.s.listener.Give(t.ID, fd, -1, closeOnExec)
+	t.unsettled = false
+	n, err := t.source().Give(t.ID, fd, -1, closeOnExec)
 	return int64(n), err
 }
 
@@ -265,6 +273,8 @@ func (t *trap) change(do func(op *ops.Op, p []ops.Place) error, paths ...ops.Pat
 	return t.with(func(op *ops.Op, places []ops.Place) (int64, error) {
 		if t.leavesToKernel(places) {
 			return 0, errNative
+		} else if err := t.commit(); err != nil {
+			return 0, err
 		}
 		return 0, do(op, places)
 	}, paths...)

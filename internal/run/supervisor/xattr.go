@@ -56,7 +56,7 @@ func (t *trap) readXattr(path ops.Path, name string, out int, do func(path strin
 		buf := make([]byte, min(t.Args[out+1], xattrSizeMax))
 		size, err := op.Xattr(p, ops.Xattr{Name: name, Do: func(path string, follow bool) (int, error) { return do(path, follow, buf) }})
 		if err == nil && len(buf) > 0 {
-			err = t.thread.Write(t.Args[out], buf[:size])
+			err = t.write(t.Args[out], buf[:size])
 		}
 		return int64(size), err
 	})

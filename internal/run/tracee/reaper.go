@@ -2,7 +2,9 @@ package tracee
 
 import (
 	"errors"
+	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -37,7 +39,7 @@ func (r *Reaper) Run(exited func(pid TID, status unix.WaitStatus)) {
 }
 
 // watch returns what happens to a thread, and to its process, whose id it
-// takes over when it executes a program.
+// takes over when it executes a program. It waits for their earlier watchers to stop.
 func (r *Reaper) watch(thread, process TID, execs bool) (events <-chan unix.WaitStatus, stop func()) {
 	c := make(chan unix.WaitStatus, 8)
 	ids := []TID{thread}
@@ -48,6 +50,8 @@ func (r *Reaper) watch(thread, process TID, execs bool) (events <-chan unix.Wait
 	defer r.mu.Unlock()
 	if r.watchers == nil {
 		r.watchers = map[TID]chan unix.WaitStatus{}
+	}
+	for slices.ContainsFunc(ids, r.awaitWatcher) {
 	}
 	for _, id := range ids {
 		r.watchers[id] = c
@@ -61,4 +65,19 @@ func (r *Reaper) watch(thread, process TID, execs bool) (events <-chan unix.Wait
 			}
 		}
 	}
+}
+
+// awaitWatcher reports whether it had to wait for a thread's watcher. Call it with mu held.
+func (r *Reaper) awaitWatcher(id TID) bool {
+	c := r.watchers[id]
+	for pause := 20 * time.Microsecond; c != nil && r.watchers[id] == c; pause = min(2*pause, time.Second) {
+		// A process's first thread ends without a report if another executes a program.
+		if pause == time.Second && len(c) == 0 && !id.Traced() {
+			c <- 0
+		}
+		r.mu.Unlock()
+		time.Sleep(pause)
+		r.mu.Lock()
+	}
+	return c != nil
 }

@@ -4,9 +4,10 @@ import "golang.org/x/sys/unix"
 
 type registers unix.PtraceRegs
 
-func (r *registers) stack() uint64     { return r.Rsp }
-func (r *registers) result() int64     { return int64(r.Rax) }
-func (r *registers) setResult(v int64) { r.Rax = uint64(v) }
+func (r *registers) stack() uint64       { return r.Rsp }
+func (r *registers) result() int64       { return int64(r.Rax) }
+func (r *registers) setResult(v int64)   { r.Rax = uint64(v) }
+func (r *registers) setAddress(v uint64) { r.Rip = v }
 
 // repeating returns registers that run the `syscall` instruction which has
 // just finished once more, as another call.

@@ -4,9 +4,10 @@ import "golang.org/x/sys/unix"
 
 type registers unix.PtraceRegs
 
-func (r *registers) stack() uint64     { return r.Sp }
-func (r *registers) result() int64     { return int64(r.Regs[0]) }
-func (r *registers) setResult(v int64) { r.Regs[0] = uint64(v) }
+func (r *registers) stack() uint64       { return r.Sp }
+func (r *registers) result() int64       { return int64(r.Regs[0]) }
+func (r *registers) setResult(v int64)   { r.Regs[0] = uint64(v) }
+func (r *registers) setAddress(v uint64) { r.Pc = v }
 
 // repeating returns registers that run the `svc` instruction which has just
 // finished once more, as another call.
