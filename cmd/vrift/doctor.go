@@ -15,8 +15,8 @@ func init() {
 		Use:   "doctor",
 		Short: "Check what this machine lets vrift do",
 		Long: `Tries each kernel feature that vrift uses. For one that is missing, it says what
-is lost, why, and what would help, and exits with status 1. Builds stay correct
-without any of them.`,
+is lost, why, and what would help, and exits with status 1 if builds cannot be
+cached. Builds stay correct without any of them.`,
 		Example: "  vrift doctor",
 		Args:    cobra.NoArgs,
 		RunE:    runDoctor,

@@ -7,6 +7,7 @@ import (
 
 	"github.com/vrift/vrift/internal/admin/report"
 	"github.com/vrift/vrift/internal/cache/runlog"
+	"github.com/vrift/vrift/internal/run"
 	"github.com/vrift/vrift/workspace"
 )
 
@@ -31,10 +32,10 @@ func init() {
 }
 
 // lastRun returns the root of the current workspace, and the log of its last run.
-func lastRun(m *workspace.Manager) (root string, run *runlog.Run, err error) {
-	ws, err := m.Resolve("")
+func lastRun(m *workspace.Manager) (root string, last *runlog.Run, err error) {
+	ws, err := run.Workspace(m)
 	if err == nil {
-		run, err = runlog.Last(ws.Path)
+		last, err = runlog.Last(ws.Path)
 	}
-	return ws.Path, run, err
+	return ws.Path, last, err
 }

@@ -11,7 +11,7 @@ import (
 
 // topics orders the commands in `vrift --help`. Any other is listed last.
 var topics = []struct{ title, commands string }{
-	{"Building", "enable disable run shell stats explain report"},
+	{"Building", "enable disable run shell stats explain report cache"},
 	{"Workspaces and forks", "init create list ancestors remove restore shell-init"},
 	{"Between plain and virtual", "ingest export stow hydrate eject"},
 	{"History", "status diff publish checkout rebase abort log branch cat ls query label watch push pull"},

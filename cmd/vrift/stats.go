@@ -5,6 +5,7 @@ import (
 
 	"github.com/vrift/vrift/internal/admin/stats"
 	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/run"
 	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/workspace"
 )
@@ -24,7 +25,7 @@ func runStats(cmd *cobra.Command, m *workspace.Manager, _ string) error {
 	if err != nil {
 		return err
 	}
-	ws, err := m.Resolve("")
+	ws, err := run.Workspace(m)
 	if err != nil && !registry.Unresolved(err) {
 		return err
 	}

@@ -39,6 +39,9 @@ func (j *job) replayOrClaim(ctx context.Context) *observe.Result {
 		}
 		// An entry that came while we looked, or waited, is worth another look.
 		if !j.claim(ctx, variant) || waited || sameEntries(slots, j.keyFile.Slots()) {
+			if result = j.askImported(); result != nil {
+				return result
+			}
 			return j.askRemote(ctx)
 		}
 	}

@@ -56,13 +56,10 @@ static void die(int number) {
 import "C"
 
 import (
-	"os"
 	"runtime"
 	"slices"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/vrift/vrift/internal/run/tracee"
 )
 
 func signalSets() (blocked, ignored uint64) {
@@ -76,13 +73,9 @@ func restoreInherited() {
 	C.restore()
 }
 
-// inheritedDescriptors returns those that a program executed in place of this
-// one would have had.
-func inheritedDescriptors() []int {
-	return slices.DeleteFunc(tracee.TID(os.Getpid()).Descriptors(), func(fd int) bool {
-		flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0)
-		return err != nil || flags&unix.FD_CLOEXEC != 0 || fd <= 2 && C.closed_streams()>>fd&1 != 0
-	})
+// inheritedStreams returns the standard ones that this process was started with.
+func inheritedStreams() []int {
+	return slices.DeleteFunc([]int{0, 1, 2}, func(fd int) bool { return C.closed_streams()>>fd&1 != 0 })
 }
 
 // Exit returns the exit status for a wait status. If a signal ended the

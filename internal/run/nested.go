@@ -3,7 +3,6 @@ package run
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"strings"
 
@@ -24,7 +23,7 @@ func nested(o Options) (outcome Outcome, err error) {
 	default:
 		outcome, err = supervised(o)
 	}
-	if !errors.As(err, new(unsupported)) && !errors.As(err, new(refused)) && !errors.Is(err, fs.ErrPermission) && !errors.Is(err, unix.EROFS) {
+	if !cannotHelp(err) && !errors.As(err, new(refused)) {
 		return outcome, err
 	}
 	if !inOuterWorkspace(outcome.Workspace.Path) {

@@ -59,18 +59,21 @@ func Run(o Options) (Outcome, error) {
 		return nested(o)
 	}
 	outcome, err := supervised(o)
-	var lack unsupported
-	if !errors.As(err, &lack) {
+	if !cannotHelp(err) {
 		return outcome, err
 	}
 	if os.Getenv(warnedVariable) == "" {
-		o.Tell("warning: " + lack.Error() + ", so this runs on real paths and nothing is cached; see `vrift doctor`")
+		o.Tell("warning: this runs on real paths: nothing is cached, and /vrift, --stable and stowed or virtually forked files do not show. " +
+			"The cause is that " + err.Error() + "; see `vrift doctor`")
 	}
 	return execute(o, append(os.Environ(), warnedVariable+"=1"))
 }
 
-// unsupported says why the kernel cannot trap a run's calls.
+// unsupported says why the kernel cannot trap a run's calls, or lets a supervisor keep no state.
 type unsupported struct{ error }
+
+// cannotHelp reports whether a run has not started because of what its surroundings forbid.
+func cannotHelp(err error) bool { return errors.As(err, new(unsupported)) || home.Denied(err) }
 
 // refused is the failure of a supervisor that has not started the command.
 type refused struct{ error }
@@ -108,7 +111,7 @@ func supervised(o Options) (Outcome, error) {
 }
 
 func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) {
-	h, err := home.Open()
+	h, err := home.OpenOwn()
 	if err != nil {
 		return ws, spec, err
 	}
@@ -116,7 +119,11 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 	if err != nil {
 		return ws, spec, err
 	}
-	found, err := ensure(manager, o.root)
+	root := o.root
+	if root == "" {
+		root = checkout()
+	}
+	found, standsIn, err := place(h, manager, root, o.root)
 	if err != nil {
 		return ws, spec, err
 	}
@@ -132,12 +139,15 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 			return ws, spec, fmt.Errorf("the workspace %s is in a real directory named %s, which a run hides; move it elsewhere", ws.Path, reserved)
 		}
 	}
-	settings, err := config.Load(ws.Path)
+	if !standsIn {
+		root = ws.Path
+	}
+	settings, err := config.Load(root)
 	settings.Cache.Tests = settings.Cache.Tests || o.CacheTests
 	spec = control.Spec{
-		Home: h, Root: ws.Path, Stable: o.Stable || settings.Stable,
+		Home: h, Root: ws.Path, Stable: (o.Stable || settings.Stable) && !standsIn,
 		Cache: settings.Cache, Programs: o.Programs, Verify: o.Verify, NoCache: o.NoCache,
-		Command: o.Command, Env: os.Environ(), Descriptors: inheritedDescriptors(), Group: unix.Getpgrp(),
+		Command: o.Command, Env: os.Environ(), Descriptors: inheritedStreams(), Group: unix.Getpgrp(),
 	}
 	if spec.Stable {
 		for _, file := range builtin.All.SettingsAbove(ws.Path, os.Getenv) {
@@ -155,10 +165,6 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 	spec.Blocked, spec.Ignored = signalSets()
 	spec.Umask = unix.Umask(0o077)
 	unix.Umask(spec.Umask)
-	if err == nil && len(spec.Descriptors) >= control.MaxDescriptors {
-		err = fmt.Errorf("vrift passes on at most %d open descriptors, and was given %d; close some",
-			control.MaxDescriptors-1, len(spec.Descriptors))
-	}
 	return ws, spec, err
 }
 

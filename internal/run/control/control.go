@@ -39,8 +39,8 @@ type Spec struct {
 	Verify, NoCache bool
 
 	Command, Env []string
-	// Descriptors gives the numbers that the sent descriptors get in the
-	// command. One more is sent, last: its working directory.
+	// Descriptors gives the numbers of the standard streams that are sent. One more
+	// descriptor is sent, last: the working directory. The rest are inherited.
 	Descriptors      []int
 	Group            int // the process group to join
 	Umask            int
@@ -92,8 +92,8 @@ func New(fd int) *Conn {
 // Close closes the socket.
 func (c *Conn) Close() error { return c.file.Close() }
 
-// MaxDescriptors is how many one message can carry.
-const MaxDescriptors = 253
+// maxDescriptors is how many a message carries at most.
+const maxDescriptors = 4
 
 // SendDescriptors must come before anything else is sent.
 func (c *Conn) SendDescriptors(fds []int) error {
@@ -109,7 +109,7 @@ func (c *Conn) ReceiveDescriptors() ([]int, error) {
 // ReceiveRights receives one byte, and the descriptors that come with it.
 func ReceiveRights(socket int) (fds []int, tag byte, err error) {
 	var data [1]byte
-	rights := make([]byte, unix.CmsgSpace(4*MaxDescriptors))
+	rights := make([]byte, unix.CmsgSpace(4*maxDescriptors))
 	n, size, _, _, err := unix.Recvmsg(socket, data[:], rights, unix.MSG_CMSG_CLOEXEC)
 	if errors.Is(err, unix.EINTR) {
 		return ReceiveRights(socket)

@@ -98,9 +98,6 @@ func (s *session) launch(fds []int, dir string) error {
 	const closed = ^uintptr(0)
 	files := []uintptr{closed, closed, closed}
 	for i, number := range s.spec.Descriptors {
-		for len(files) <= number {
-			files = append(files, closed)
-		}
 		files[number] = uintptr(fds[i])
 	}
 	if s.spec.Wrapped != "" {
@@ -128,9 +125,13 @@ func start(trampoline string, command, env []string, files []uintptr, group int,
 		return 0, 0, err
 	}
 	defer unix.Close(pair[0])
-	_, err = unix.Write(pair[0], launch)
-	args := slices.Concat([]string{resolve.LaunchName, strconv.Itoa(len(files)), resolve.TrampolineName}, command)
-	attr := &syscall.ProcAttr{Env: env, Files: append(files, uintptr(pair[1])), Sys: &syscall.SysProcAttr{Setpgid: true, Pgid: group, Pdeathsig: unix.SIGKILL}}
+	// The socket is inherited under its own number, like all but the standard streams: no
+	// descriptor could be copied to a number above `ulimit -n`.
+	if _, err = unix.Write(pair[0], launch); err == nil {
+		_, err = unix.FcntlInt(uintptr(pair[1]), unix.F_SETFD, 0)
+	}
+	args := slices.Concat([]string{resolve.LaunchName, strconv.Itoa(pair[1]), resolve.TrampolineName}, command)
+	attr := &syscall.ProcAttr{Env: env, Files: files, Sys: &syscall.SysProcAttr{Setpgid: true, Pgid: group, Pdeathsig: unix.SIGKILL}}
 	var pid int
 	if err == nil {
 		pid, err = syscall.ForkExec(trampoline, args, attr)

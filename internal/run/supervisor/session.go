@@ -15,6 +15,7 @@ import (
 	"os/signal"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -27,6 +28,7 @@ import (
 	"github.com/vrift/vrift/internal/run/control"
 	"github.com/vrift/vrift/internal/run/seccomp"
 	"github.com/vrift/vrift/internal/run/tracee"
+	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/internal/store/private"
 	"github.com/vrift/vrift/internal/vfs/daemon"
 	"github.com/vrift/vrift/internal/vfs/ledger"
@@ -68,13 +70,6 @@ type session struct {
 // supervisor's own exit status.
 func Main() int {
 	runclient.Leave()
-	// Descriptors that the client inherited and did not mark would keep its
-	// caller's pipes and locks for as long as the supervisor lives.
-	for _, fd := range self.Descriptors() {
-		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > 2 && err == nil && flags&unix.FD_CLOEXEC == 0 {
-			_ = unix.Close(fd)
-		}
-	}
 	signal.Notify(make(chan os.Signal, 1), unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM) // it ends with the run
 	unix.Umask(0)
 	debug.SetGCPercent(400)
@@ -90,6 +85,8 @@ func Main() int {
 		s.send(control.Event{Done: true, Unsupported: explain(unsupported.Errno)})
 	case errors.As(err, &command):
 		s.send(control.Event{Done: true, Note: err.Error(), Status: command.status << 8})
+	case home.Denied(err):
+		s.send(control.Event{Done: true, Unsupported: err.Error()})
 	default:
 		s.send(control.Event{Done: true, Refusal: err.Error()})
 	}
@@ -111,9 +108,18 @@ func explain(errno unix.Errno) string {
 }
 
 func (s *session) start() error {
+	inherited := slices.DeleteFunc(self.Descriptors(), func(fd int) bool {
+		flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0)
+		return fd <= 2 || err != nil || flags&unix.FD_CLOEXEC != 0
+	})
 	fds, err := s.client.ReceiveDescriptors()
 	defer func() {
 		for _, fd := range fds {
+			_ = unix.Close(fd)
+		}
+		// The others that the command has inherited would keep its caller's pipes and
+		// locks for as long as the supervisor lives.
+		for _, fd := range inherited {
 			_ = unix.Close(fd)
 		}
 		_ = unix.Chdir("/")
