@@ -1,7 +1,9 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -51,7 +53,7 @@ const (
 const plainName = "plain"
 
 func toolNames() []string {
-	names := []string{"vrift", "stable", "floor", "ccache"}
+	names := []string{"vrift", "enabled", "stable", "floor", "ccache"}
 	for _, peer := range rustCaches() {
 		names = append(names, peer.key())
 	}
@@ -65,7 +67,7 @@ func (r rustCache) key() string {
 
 // tools returns the plain tool, and then the chosen ones that suit the project.
 func (b *bench) tools(p *dayProject) []tool {
-	all := []tool{{key: plainName, name: plainName, front: livingIn}, vriftTool("vrift", "vrift run")}
+	all := []tool{{key: plainName, name: plainName, front: livingIn}, vriftTool("vrift", "vrift run"), enabledTool(b)}
 	if p.usesCargo() {
 		all = append(all, tool{key: "floor", name: "the floor", role: asFloor, front: livingIn})
 		for _, peer := range rustCaches() {
@@ -93,6 +95,20 @@ func vriftTool(key, command string) tool {
 		front:  func(home string) []string { return append(livingIn(home), "VRIFT_HOME="+home+"/vrift") },
 		settle: []string{"vrift", "sync"}, stop: []string{"vrift", "daemon", "stop"},
 	}
+}
+
+// enabledTool has the PATH of a shell that starts after `vrift enable`.
+func enabledTool(b *bench) tool {
+	t := vriftTool("enabled", "")
+	own := t.front
+	t.name, t.front = "vrift, enabled", func(home string) []string {
+		env := append(own(home), "ZDOTDIR="+home) // so that it edits none of the user's files
+		var plan struct{ Dir string }
+		check(json.Unmarshal([]byte(b.run(home, slices.Concat(env, []string{"vrift", "enable", "--yes", "--json"})...)), &plan))
+		require(plan.Dir != "", "vrift enable named no directory of wrappers")
+		return append(env, "PATH="+plan.Dir+":"+os.Getenv("PATH"))
+	}
+	return t
 }
 
 // floorVariables make every compilation in dir return at once, with the outputs
