@@ -165,6 +165,14 @@ static void walk(struct vr_target *t, const char *path, enum vr_follow follow) {
                &t->place);
 }
 
+// Whether this process may have deleted the hot cache, as `git clean` does with all of .vrift. Its
+// mapping would still show the bindings that went with that.
+static bool deleted_hot_cache;
+
+static enum vr_route to_tree(void) {
+    return __atomic_load_n(&deleted_hot_cache, __ATOMIC_RELAXED) ? VR_TO_NET : VR_TO_TREE;
+}
+
 enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum vr_follow follow) {
     struct vr_place *p = &t->place;
     size_t length = path != NULL ? strlen(path) : 0;
@@ -177,12 +185,15 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
     t->start = vr_is_inode_number(start) ? (uint32_t)start : 0;
     if (starts(name, VR_HOT_NAME)) {
         // The supervisor keeps a run from truncating the hot cache that it has mapped.
+        if (follow == VR_NEVER) {
+            __atomic_store_n(&deleted_hot_cache, true, __ATOMIC_RELAXED);
+        }
         return VR_TO_NET;
     }
     if (t->start != 0 || starts(path, "/" VR_VIRTUAL_NAME "/")) {
         key = prefix_key(t, start, path, name);
         if (recall(t, key, name, length - (size_t)(name - path))) {
-            return VR_TO_TREE;
+            return to_tree();
         }
     }
     if (start == CWD_PLAIN && stays_plain(t, path, follow)) {
@@ -211,7 +222,7 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
         return VR_TO_KERNEL;
     }
     if (p->kind != VR_PLAIN) {
-        return VR_TO_TREE;
+        return to_tree();
     }
     if (p->last != VR_LAST_NAME && follow == VR_NEVER) {
         return VR_TO_NET; // the supervisor gives the error that the kernel would

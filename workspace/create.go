@@ -89,6 +89,9 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 	})
 	meter.Stop()
 	if err == nil {
+		err = gitrepo.LinkParent(ctx, staged.Dir, staged.Path, parent.Path)
+	}
+	if err == nil {
 		err = staged.Commit()
 	}
 	if err != nil {

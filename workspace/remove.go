@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/vrift/vrift/internal/base/errcode"
@@ -24,7 +25,7 @@ type Trashed struct {
 
 // RemoveOptions are the arguments of Remove.
 type RemoveOptions struct {
-	Dir      string `json:"dir"`
+	Dir      string `json:"dir"`      // or, if there is no such path, a fork's name or ID
 	Children bool   `json:"children"` // remove only the descendants
 	Force    bool   `json:"force"`    // allow a live run, and a source root, which is unregistered and keeps its files
 }
@@ -41,7 +42,7 @@ type Removal struct {
 // going in one of them, unless the caller is part of that run.
 func (m *Manager) Remove(ctx context.Context, o RemoveOptions) (Removal, error) {
 	defer runclient.Leave()()
-	top, err := m.resolve(o.Dir)
+	top, err := m.resolveOrFind(o.Dir)
 	if err != nil {
 		return Removal{}, err
 	}
@@ -70,6 +71,35 @@ func (m *Manager) Remove(ctx context.Context, o RemoveOptions) (Removal, error) 
 		result.Unregistered = (*Workspace)(&top)
 	}
 	return result, nil
+}
+
+// resolveOrFind takes what is no path for the name or ID of a fork: one of the
+// current project, or outside a project one of any.
+func (m *Manager) resolveOrFind(which string) (registry.Record, error) {
+	if _, err := os.Lstat(which); err == nil || which == "" || strings.Contains(which, "/") {
+		return m.resolve(which)
+	}
+	forks, err := m.registry.All()
+	if here, outside := m.resolve(""); outside == nil {
+		if here, err = m.registry.Root(here); err == nil {
+			forks, err = m.registry.Subtree(here.ID)
+		}
+	}
+	forks = registry.Called(which, slices.DeleteFunc(forks, func(ws registry.Record) bool { return ws.ParentID == "" }))
+	switch {
+	case err != nil:
+		return registry.Record{}, err
+	case len(forks) == 0:
+		return registry.Record{}, errcode.New(errcode.NotFound, "the directory %s does not exist, and no fork has that name; `vrift list --tree` shows them", which)
+	case len(forks) > 1:
+		return registry.Record{}, errcode.New(errcode.Usage, "%q could be %s or %s; give the whole path", which, forks[0].Path, forks[1].Path)
+	}
+	// Whatever has taken a missing fork's place, or lies above it, is not meant.
+	found, err := m.resolve(forks[0].Path)
+	if err == nil && found.ID != forks[0].ID {
+		err = errcode.New(errcode.NotFound, "the fork %s is no longer at %s; `vrift gc` forgets it", which, forks[0].Path)
+	}
+	return found, err
 }
 
 // inspect returns the warnings of a removal. It comes before the move, since Git
@@ -130,7 +160,7 @@ func publishedTrash(items []registry.Trashed) []Trashed {
 }
 
 // Restore takes a workspace out of the trash, with the descendants that were
-// removed along with it, and returns them parents first. which is its ID, its
+// removed along with it, and returns them parents first. which is its ID or the start of that, its
 // former path, its path in the trash, or its name if no other project has a
 // trashed workspace of that name. Of several with one path, the latest is taken.
 func (m *Manager) Restore(which string) ([]Workspace, error) {
@@ -143,7 +173,7 @@ func (m *Manager) Restore(which string) ([]Workspace, error) {
 	items = slices.DeleteFunc(items, func(item registry.Trashed) bool {
 		_, err := os.Lstat(item.TrashPath)
 		return err != nil ||
-			which != item.ID && which != filepath.Base(item.Path) && path != item.Path && path != item.TrashPath
+			!registry.Abbreviates(which, item.ID) && which != filepath.Base(item.Path) && path != item.Path && path != item.TrashPath
 	})
 	if len(items) == 0 {
 		return nil, errcode.New(errcode.NotFound, "%q is not in the trash; see `vrift list --trash`", which)

@@ -21,9 +21,11 @@ func init() {
 		Use:   "query [--scope S]… [--match TEXT] [--artifact PATH] [--at REF]",
 		Short: "Search the project's runs and commits",
 		Long: `List the runs, commits and labelled things that are on every given scope and hold
-every word of TEXT: in a command, a compiler's message, an artifact's path or a
-commit's message. "Two words" in quotes must be adjacent, and a final * matches a
-prefix. With nothing to search by, list the scopes.`,
+every word of TEXT: in a command, a compiler's message, a failed run's output, an
+artifact's path or a commit's message.
+
+"Two words" in quotes must be adjacent, and a final * matches a prefix. With
+nothing to search by, list the scopes.`,
 		Example: `  vrift query
   vrift query --scope failed --match E0308
   vrift query --artifact target/debug/app
@@ -54,7 +56,7 @@ prefix. With nothing to search by, list the scopes.`,
 	cmd.Flags().StringVar(&o.At, "at", "", "search the records as they were when `ref` was published")
 	cmd.Flags().IntVarP(&o.Limit, "limit", "n", 20, "list at most `count` records; 0 for all")
 	cmd.Flags().IntVar(&o.Offset, "offset", 0, "skip the first `count` records")
-	cmd.Flags().BoolVar(&full, "full", false, "print each run's compiler messages whole")
+	cmd.Flags().BoolVar(&full, "full", false, "print each run's messages and output whole")
 	register(cmd)
 }
 

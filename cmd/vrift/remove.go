@@ -13,15 +13,16 @@ import (
 func init() {
 	var o workspace.RemoveOptions
 	cmd := &cobra.Command{
-		Use:   "remove [--children] [-f] [DIR]",
+		Use:   "remove [--children] [-f] [DIR|NAME]",
 		Short: "Move a fork and its descendants to the trash",
 		Long: `Move DIR's workspace and all forks made from it to the trash, and print their
 paths. Work that exists nowhere else draws a warning. "vrift restore" undoes a
-removal, until "vrift gc" empties the trash.
+removal, until "vrift gc" empties the trash. If no such path exists, the
+argument is the name or ID of one of the project's forks.
 
 A workspace in which a run is going needs -f. So does a source root, which is
 only unregistered: its files stay where they are.`,
-		Example: `  vrift remove ../.rifts/app/fix-login
+		Example: `  vrift remove fix-login
   vrift remove --children`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: withManager(func(cmd *cobra.Command, m *workspace.Manager, dir string) error {

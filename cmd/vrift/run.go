@@ -63,7 +63,7 @@ func runCommand(options run.Options, command []string) error {
 	if line := outcome.Summary.Line(); line != "" && term.IsTerminal(int(os.Stderr.Fd())) {
 		options.Tell(line)
 	}
-	if err := history.RecordRun(outcome.Workspace, outcome.Summary.ID); err != nil {
+	if err := history.RecordRun(outcome.Workspace, outcome.Summary.ID, outcome.Output); err != nil {
 		message("warning: `vrift query` will not know of this run: %v", err)
 	}
 	return exitStatus(run.Exit(outcome.Status))

@@ -27,7 +27,7 @@ func runWrapped(_ *cobra.Command, args []string) error {
 		return err
 	}
 	if outcome.Workspace.Path != "" {
-		_, _ = endWatch(), history.RecordRun(outcome.Workspace, outcome.Summary.ID)
+		_, _ = endWatch(), history.RecordRun(outcome.Workspace, outcome.Summary.ID, "")
 	}
 	return exitStatus(run.Exit(outcome.Status))
 }

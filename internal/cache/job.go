@@ -240,6 +240,11 @@ func (j *job) process(outcome runlog.Outcome, r observe.Result, e *entry.Entry) 
 	p := runlog.Process{
 		Program: path.Base(j.Path), Subject: j.subject, Outcome: outcome, Seconds: time.Since(j.began).Seconds(),
 	}
+	if status := unix.WaitStatus(r.Status); status.Signaled() {
+		p.Status = 128 + int(status.Signal())
+	} else {
+		p.Status = status.ExitStatus()
+	}
 	messages := j.diagnostics(r, r.Status != 0)
 	p.Messages = string(messages[:min(len(messages), maxMessages)])
 	if e != nil {

@@ -2,10 +2,9 @@ package cache
 
 // Takes reports whether Begin would replay or record a command that Wants has
 // asked for. Any other need not be observed at all.
-func (c *Cache) Takes(file string, args []string) bool {
-	if c.opts.Disabled || len(args) == 0 || !c.open() {
+func (c *Cache) Takes(file string, args []string, parent string) bool {
+	if c.opts.Disabled || !c.open() {
 		return false
 	}
-	tool := c.identify(file)
-	return tool != nil && !tool.IsSkipped(args[1:])
+	return c.identify(file, args, parent) != nil
 }

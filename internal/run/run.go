@@ -44,6 +44,7 @@ type Outcome struct {
 	Workspace workspace.Workspace
 	Status    unix.WaitStatus
 	Summary   runlog.Summary
+	Output    string // as in control.Event
 }
 
 // warnedVariable keeps runs within an unsupported run from repeating its warning.
@@ -107,7 +108,7 @@ func supervised(o Options) (Outcome, error) {
 	case done.Leaving != 0:
 		_, _ = unix.Wait4(done.Leaving, nil, 0, nil) // so that `time` counts the command's CPU time
 	}
-	return Outcome{ws, unix.WaitStatus(done.Status), done.Summary}, nil
+	return Outcome{ws, unix.WaitStatus(done.Status), done.Summary, done.Output}, nil
 }
 
 func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) {
@@ -162,6 +163,7 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 		spec.Remote = remote.Settings{}
 		o.Tell("warning: no remote is used: " + remoteErr.Error())
 	}
+	spec.KeepOutput = settings.History.MaxRuns == nil || *settings.History.MaxRuns > 0
 	spec.Blocked, spec.Ignored = signalSets()
 	spec.Umask = unix.Umask(0o077)
 	unix.Umask(spec.Umask)

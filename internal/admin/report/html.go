@@ -28,6 +28,7 @@ type page struct {
 	Ticks    []tick
 	Slowest  []runlog.Process
 	BestHits []runlog.Process
+	Failed   []runlog.Process
 	Omitted  int // the misses that Slowest has no room for
 }
 
@@ -84,6 +85,8 @@ func layOut(run *runlog.Run) page {
 		p.Lanes[lane] = append(p.Lanes[lane], bar{process, 100 * process.Start / span, 100 * process.Seconds / span})
 	}
 	p.Ticks = ticks(span)
+	p.Failed = slices.DeleteFunc(slices.Clone(processes), func(p runlog.Process) bool { return !p.HasFailed() })
+	p.Failed = p.Failed[:min(len(p.Failed), maxMisses)]
 
 	hits := slices.DeleteFunc(processes, func(p runlog.Process) bool { return p.SavedSeconds == 0 })
 	slices.SortStableFunc(hits, func(a, b runlog.Process) int { return cmp.Compare(b.SavedSeconds, a.SavedSeconds) })

@@ -26,6 +26,7 @@ type Process struct {
 	Subject string  `json:"subject"` // what it worked on: a crate, a source, an output
 	Outcome Outcome `json:"outcome"`
 	*Cause          // nil for a hit
+	Status  int     `json:"status,omitempty"` // as a shell gives it
 
 	Start   float64 `json:"start"` // seconds into the run
 	Seconds float64 `json:"seconds"`
@@ -53,6 +54,9 @@ func (p Process) Name() string {
 	}
 	return p.Program + " " + p.Subject
 }
+
+// HasFailed reports whether the command failed. Older records have only the reason.
+func (p Process) HasFailed() bool { return p.Status != 0 || p.Cause != nil && p.Reason == Failed }
 
 // Why returns the sentence that explains a miss, and "" for a hit.
 func (p Process) Why() string {

@@ -37,7 +37,7 @@ func spool(t *testing.T, b *Book, workspace string, processes ...runlog.Process)
 	t.Helper()
 	log := runlog.Begin([]string{"/bin/make", workspace})
 	log.Processes = processes
-	due, err := Spool(b.root, NewRun(log, Workspace{Name: workspace, Path: "/app"}, "main"))
+	due, err := Spool(b.root, NewRun(log, "", Workspace{Name: workspace, Path: "/app"}, "main"))
 	check(t, err)
 	return due
 }

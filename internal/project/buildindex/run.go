@@ -34,6 +34,7 @@ type Run struct {
 	Workspace Workspace `json:"workspace"`
 	Branch    string    `json:"branch"`
 	// Messages is what the compilers printed, starting with those that failed.
+	// After that comes the output of a run that failed.
 	Messages string `json:"messages,omitempty"`
 	// Artifacts lists the files that were made or replayed, the latest first.
 	Artifacts []Artifact `json:"artifacts,omitempty"`
@@ -61,8 +62,8 @@ func Relative(root, path string) string {
 	return path
 }
 
-// NewRun condenses the log of a run.
-func NewRun(log *runlog.Run, ws Workspace, branch string) Run {
+// NewRun condenses the log of a run, and what it printed if it failed.
+func NewRun(log *runlog.Run, output string, ws Workspace, branch string) Run {
 	r := Run{
 		Version: formatVersion, Outcome: Succeeded, Status: log.Status, Started: log.Started, Seconds: log.Seconds,
 		Hits: log.Hits, Misses: log.Misses, Workspace: ws, Branch: branch, Command: []string{},
@@ -78,23 +79,26 @@ func NewRun(log *runlog.Run, ws Workspace, branch string) Run {
 		}
 		r.Command, room = append(r.Command, arg), room-len(arg)-1
 	}
-	r.addMessages(log.Processes)
+	r.addMessages(log.Processes, readable(output))
 	r.addArtifacts(log.Processes)
 	return r
 }
 
-func (r *Run) addMessages(processes []runlog.Process) {
+func (r *Run) addMessages(processes []runlog.Process, output string) {
 	var text strings.Builder
+	room := max(maxMessageBytes-len(output), 0)
 	for _, failed := range []bool{true, false} {
 		for _, p := range processes {
-			if text.Len() <= maxMessageBytes && failed == (p.Cause != nil && p.Reason == runlog.Failed) {
-				text.WriteString(readable(p.Messages))
+			if text.Len() > room || failed != p.HasFailed() {
+				continue
+			}
+			if messages := readable(p.Messages); !strings.Contains(output, messages) {
+				text.WriteString(messages)
 			}
 		}
 	}
-	if r.Messages = text.String(); len(r.Messages) > maxMessageBytes {
-		r.Messages, r.Truncated = strings.ToValidUTF8(r.Messages[:maxMessageBytes], ""), true
-	}
+	r.Truncated = r.Truncated || text.Len() > room
+	r.Messages = strings.ToValidUTF8(text.String()[:min(text.Len(), room)]+output, "")
 }
 
 // addArtifacts goes backwards, so that a limit spares what a build was for.

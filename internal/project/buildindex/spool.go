@@ -17,6 +17,7 @@ import (
 	"github.com/vrift/vrift/catalog"
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/base/filelock"
+	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/internal/store/private"
 )
 
@@ -24,6 +25,7 @@ import (
 // until whoever next reads the records imports it into the catalog. So a build
 // never waits for the catalog's lock or for the disk.
 const (
+	spoolName = "spool"
 	// spoolBatch is the backlog at which an import should start without waiting for a
 	// reader.
 	spoolBatch = 32
@@ -31,7 +33,7 @@ const (
 	spoolLimit = 512
 )
 
-func spoolDir(root string) string { return filepath.Join(private.Dir(root), "spool") }
+func spoolDir(root string) string { return filepath.Join(private.Dir(root), spoolName) }
 
 // spooled returns the IDs of the runs that wait, the oldest first.
 func spooled(root string) (ids []string) {
@@ -173,6 +175,17 @@ func (b *Book) runs() (runs []heldRun, err error) {
 		runs = append(runs, run)
 	}
 	return runs, err
+}
+
+// RunsStarting returns the runs whose ID text abbreviates.
+func (b *Book) RunsStarting(text string) (ids []catalog.ChunkID, err error) {
+	runs, err := b.runs()
+	for _, run := range runs {
+		if _, key := split(run.id); registry.Abbreviates(text, key) {
+			ids = append(ids, run.id)
+		}
+	}
+	return ids, err
 }
 
 func isLabel(p catalog.Placement) bool { return p.Type == catalog.Relates }

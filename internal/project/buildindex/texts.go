@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/vrift/vrift/catalog"
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/store/private"
 )
 
@@ -16,6 +17,11 @@ import (
 // a second catalog among the source root's private files has the whole record under the
 // same ID.
 const textsName = "runs.db"
+
+// IsPrivateFile reports whether a path among a workspace's private files holds records.
+func IsPrivateFile(rel string) bool {
+	return strings.HasPrefix(rel, textsName) || fspath.Within(rel, spoolName)
+}
 
 // outline returns r without its arguments and messages.
 func outline(r Run) Run {

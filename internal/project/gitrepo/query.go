@@ -108,3 +108,12 @@ func withoutPresent(refs, answers string) string {
 	}
 	return rest.String()
 }
+
+// Commit returns the ID of the commit that a revision names in dir's repository, or "".
+func Commit(ctx context.Context, dir, revision string) string {
+	if _, ok := git.Top(dir); !ok || revision == "" || strings.HasPrefix(revision, "-") || strings.HasPrefix(revision, "^") {
+		return ""
+	}
+	id, _ := git.Run(ctx, dir, "", "rev-parse", "-q", "--verify", revision+"^{commit}")
+	return strings.TrimSpace(id)
+}

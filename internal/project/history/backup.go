@@ -16,7 +16,7 @@ func (p *Project) backUp(ctx context.Context, s *session, before, now *snapshot.
 	branch := "before-rebase-" + strings.ToLower(ulid.Make().String())
 	saved, err := s.save(ctx, before, now, began)
 	if err == nil {
-		_, err = p.commit(s, branch, fmt.Sprintf("%s before rebasing on %s with --keep theirs", describe(s.record).Name, onto), saved)
+		_, err = p.commit(s, branch, fmt.Sprintf("%s before rebasing on %s with --keep theirs", describe(s.record).Name, onto), saved, gitStateOf(ctx, s.record))
 	}
 	if err != nil {
 		return "", fmt.Errorf("nothing was touched, since your version could not be saved first: %w", err)

@@ -51,7 +51,7 @@ func (x *exchange) move(ctx context.Context, s builtState, carry transfer) error
 				return err
 			}
 			for _, e := range entries {
-				if e.BindingParent || snapshot.IsControlName(tree.FoldName(e.Name)) {
+				if e.BindingParent || snapshot.IsControlName(e.Name) {
 					return errcode.New(errcode.Damaged, "a commit holds %q, which no commit may, as it could reach the state of Git or vrift; "+
 						"it was not transferred. Rename or exclude that where the commit is published", e.Name)
 				}

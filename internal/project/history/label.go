@@ -62,6 +62,14 @@ func (p *Project) identify(target string) (catalog.ChunkID, error) {
 	if known, err := p.book.Has(file); known || err != nil {
 		return file, err
 	}
+	switch runs, err := p.book.RunsStarting(target); {
+	case err != nil:
+		return "", err
+	case len(runs) == 1:
+		return runs[0], nil
+	case len(runs) > 1:
+		return "", errcode.New(InvalidRef, "%q could be %s or %s; give more of the ID", target, runs[0], runs[1])
+	}
 	return "", errcode.New(errcode.NotFound, "%q is no run, commit, branch, scope, workspace or file; `vrift query` shows what there is", target)
 }
 

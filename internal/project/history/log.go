@@ -1,7 +1,6 @@
 package history
 
 import (
-	"cmp"
 	"encoding/json"
 	"slices"
 	"time"
@@ -22,6 +21,7 @@ type Commit struct {
 	Workspace buildindex.Workspace `json:"workspace"`
 	Files     cas.Digest           `json:"files"`   // the tree of the workspace's files
 	Virtual   cas.Digest           `json:"virtual"` // the tree of /vrift
+	GitState
 }
 
 // Log returns up to limit commits, or all for 0, from a reference backwards.
@@ -31,7 +31,7 @@ func (p *Project) Log(reference string, limit int) ([]Commit, error) {
 	if err != nil {
 		return nil, err
 	}
-	r, err := p.resolve(cmp.Or(reference, b.Branch))
+	r, err := p.resolveOr(reference, b.Branch)
 	if err != nil {
 		return nil, err
 	}
@@ -49,6 +49,7 @@ func (p *Project) Log(reference string, limit int) ([]Commit, error) {
 		commits[i] = Commit{
 			Commit: commitRef(id), Branch: c.Content.Branch, Message: c.Message, Author: c.Content.Author, Time: c.Time,
 			Workspace: c.Content.Workspace, Files: c.Content.State.Files.Digest, Virtual: c.Content.State.Virtual.Digest,
+			GitState: c.Content.GitState,
 		}
 		if c.Parent != catalog.Root {
 			commits[i].Parent = commitRef(c.Parent)

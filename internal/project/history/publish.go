@@ -32,6 +32,7 @@ type Publication struct {
 	Parent  string   `json:"parent"`
 	Branch  string   `json:"branch"`
 	Secrets []string `json:"secrets"` // left out
+	GitState
 }
 
 // Publish commits the workspace's state, if its base is still the branch's
@@ -49,7 +50,7 @@ func (p *Project) Publish(ctx context.Context, o PublishOptions) (Publication, e
 	if _, err := p.checkPublishable(s, branch); err != nil {
 		return Publication{}, err
 	}
-	began := fileClock()
+	began, source := fileClock(), gitStateOf(ctx, s.record)
 	before, now, err := p.scanWhole(ctx, s)
 	if err != nil {
 		return Publication{}, err
@@ -57,7 +58,7 @@ func (p *Project) Publish(ctx context.Context, o PublishOptions) (Publication, e
 	secrets := p.noteSecrets(now)
 	if differs, err := snapshot.Differs(before, now); err != nil {
 		return Publication{}, err
-	} else if !differs && !o.AllowEmpty {
+	} else if !differs && !o.AllowEmpty && !p.isNewSource(source, s.base.Commit) {
 		return Publication{}, errcode.New(NothingToPublish, "nothing has changed since @%s; --allow-empty publishes all the same", s.base.Commit)
 	}
 	saved, err := s.save(ctx, before, now, began)
@@ -67,17 +68,20 @@ func (p *Project) Publish(ctx context.Context, o PublishOptions) (Publication, e
 	if unfinished := leftOut(now, snapshot.Unfinished); len(unfinished) > 0 {
 		p.notice("left out, since they were still being written: %s", ui.List(unfinished, 5))
 	}
+	if names := leftOut(now, snapshot.Lookalike); len(names) > 0 {
+		p.notice("left out, since some file systems take such names for Git's or vrift's own: %s; rename or exclude them", ui.List(names, 5))
+	}
 	if err := fault.At("publish.stored"); err != nil {
 		return Publication{}, err
 	}
-	commit, err := p.commit(s, branch, o.Message, saved)
+	commit, err := p.commit(s, branch, o.Message, saved, source)
 	if err != nil {
 		return Publication{}, err
 	}
 	if err := p.setBase(s.Root, base{Branch: branch, Commit: commit, State: saved}); err != nil {
 		return Publication{}, fmt.Errorf("published @%s, but could not note that in the workspace: %w; run `vrift rebase %s`", commit, err, branch)
 	}
-	return Publication{commitRef(commit), commitRef(s.base.Commit), branch, secrets}, nil
+	return Publication{commitRef(commit), commitRef(s.base.Commit), branch, secrets, source}, nil
 }
 
 // checkPublishable also returns the branch's head, or "" for a new branch.
@@ -124,7 +128,7 @@ func (p *Project) startBranch(name string, head, at catalog.CommitID) (err error
 }
 
 // commit is the compare-and-swap of the branch's head.
-func (p *Project) commit(s *session, branch, message string, saved builtState) (catalog.CommitID, error) {
+func (p *Project) commit(s *session, branch, message string, saved builtState, source GitState) (catalog.CommitID, error) {
 	// Runs that ended before this commit are recorded before it.
 	recordErr := p.book.ImportSpool()
 	head, err := p.checkPublishable(s, branch) // storing may have taken long
@@ -134,7 +138,7 @@ func (p *Project) commit(s *session, branch, message string, saved builtState) (
 	if err != nil {
 		return "", err
 	}
-	c := published{formatVersion, branch, userName(os.Geteuid()), describe(s.record), saved}
+	c := published{formatVersion, branch, userName(os.Geteuid()), describe(s.record), saved, source}
 	body, err := json.Marshal(c)
 	if err != nil {
 		return "", err

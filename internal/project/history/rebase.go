@@ -35,7 +35,7 @@ func (p *Project) Rebase(ctx context.Context, onto string, winner snapshot.Side)
 		return Rebased{}, err
 	}
 	defer s.close()
-	r, err := p.resolve(cmp.Or(onto, s.base.Branch))
+	r, err := p.resolveOr(onto, s.base.Branch)
 	switch {
 	case err != nil:
 		return Rebased{}, err
@@ -70,7 +70,7 @@ func (p *Project) replay(ctx context.Context, s *session, theirs builtState, win
 	if err != nil {
 		return err
 	}
-	merge, err := snapshot.PlanMerge(before, now, theirs.tree(p.store), winner, isCheckout(s.record))
+	merge, err := snapshot.PlanMerge(before, now, theirs.tree(p.store), winner, isCheckout(s.record), p.gitView(ctx, s.record))
 	if err != nil {
 		return err
 	}
@@ -86,7 +86,7 @@ func (p *Project) replay(ctx context.Context, s *session, theirs builtState, win
 		p.notice("conflicts settled by keeping %s: %s", winner, ui.List(merge.Conflicts, 10))
 	}
 	if len(merge.Kept) > 0 {
-		p.notice("kept as they are here, being build directories or left out of commits: %s", ui.List(merge.Kept, 5))
+		p.notice("kept as they are here, being build outputs or left out of commits: %s", ui.List(merge.Kept, 5))
 	}
 	meter := ui.StartMeter("updating")
 	defer meter.Stop()

@@ -24,10 +24,10 @@ func maxRuns(settings config.History) int {
 }
 
 // RecordRun hands the finished run with the given ID in the workspace's log to
-// the project's catalog. It writes one small file and waits for nothing. Call
+// the project's catalog, with its output if it failed. It writes one small file and waits for nothing. Call
 // it when nothing more will be started: it marks all descriptors close-on-exec.
 // An empty ID, that of a run without a log, does nothing.
-func RecordRun(ws workspace.Workspace, id string) error {
+func RecordRun(ws workspace.Workspace, id, output string) error {
 	if id == "" || !exists(statePath(ws.Path, "")) {
 		return nil // the command may have removed its own workspace
 	}
@@ -68,7 +68,7 @@ func RecordRun(ws workspace.Workspace, id string) error {
 	if err != nil {
 		return err
 	}
-	due, err := buildindex.Spool(source.Path, buildindex.NewRun(log, describe(here), b.Branch))
+	due, err := buildindex.Spool(source.Path, buildindex.NewRun(log, output, describe(here), b.Branch))
 	if !due {
 		return err
 	}

@@ -3,8 +3,6 @@ package history
 import (
 	"context"
 	"path"
-	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/oklog/ulid/v2"
@@ -24,23 +22,29 @@ type ref struct {
 
 func commitRef(id catalog.CommitID) string { return "@" + string(id) }
 
-// resolve parses BRANCH, @COMMIT or @COMMIT$WORKSPACE.
+// resolve parses BRANCH, COMMIT or COMMIT$WORKSPACE, where COMMIT is as for
+// findCommit. With an @ before it, a name is no branch's.
 func (p *Project) resolve(text string) (ref, error) {
 	rest, isCommit := strings.CutPrefix(text, "@")
 	if !isCommit {
-		head, err := p.head(text)
-		if err == nil && head == "" {
-			err = errcode.New(errcode.NotFound, "there is no branch %q; `vrift branch` lists the branches, and a commit starts with @", text)
+		if head, err := p.head(text); err != nil || head != "" {
+			return ref{commit: head, branch: text}, err
 		}
-		return ref{commit: head, branch: text}, err
 	}
 	commit, name, inWorkspace := strings.Cut(rest, "$")
-	id, err := ulid.ParseStrict(commit)
-	if err != nil {
+	id, err := p.findCommit(commit)
+	switch {
+	case err != nil:
+		return ref{}, err
+	case id == "" && !isCommit:
+		return ref{}, noBranch(text)
+	case id == "" && len(commit) >= registry.MinPrefix && len(commit) < ulid.EncodedSize && isID(commit+strings.Repeat("0", ulid.EncodedSize-len(commit))):
+		return ref{}, errcode.New(errcode.NotFound, "no commit's ID starts with %s; `vrift log` lists the commits", commit)
+	case id == "":
 		return ref{}, errcode.New(InvalidRef,
-			"%.80q is not a commit; give all 26 characters that `vrift log` shows, and quote a $ for the shell", text)
+			"%.80q is not a commit; give at least %d characters of an ID that `vrift log` shows, and quote a $ for the shell", text, registry.MinPrefix)
 	}
-	r := ref{commit: catalog.CommitID(id.String())}
+	r := ref{commit: id}
 	if _, err := p.load(r.commit); err != nil || !inWorkspace {
 		return r, err
 	}
@@ -56,12 +60,27 @@ func (p *Project) resolve(text string) (ref, error) {
 	return r, err
 }
 
+// resolveOr is resolve, with a branch for an empty text. If that branch has been
+// deleted, Git's of the same name does not take its place.
+func (p *Project) resolveOr(text, branch string) (ref, error) {
+	if text != "" {
+		return p.resolve(text)
+	}
+	head, err := p.head(branch)
+	if err == nil && head == "" {
+		err = noBranch(branch)
+	}
+	return ref{commit: head, branch: branch}, err
+}
+
+func noBranch(name string) error {
+	return errcode.New(errcode.NotFound, "there is no branch %q, nor such a commit; `vrift branch` and `vrift log` list them", name)
+}
+
 // findWorkspace looks in the project for a workspace with that ID or name.
 func (p *Project) findWorkspace(name string) (registry.Record, error) {
 	all, err := p.registry.Subtree(p.source.ID)
-	all = slices.DeleteFunc(all, func(ws registry.Record) bool {
-		return !strings.EqualFold(ws.ID, name) && filepath.Base(ws.Path) != name
-	})
+	all = registry.Called(name, all)
 	switch {
 	case err != nil:
 		return registry.Record{}, err

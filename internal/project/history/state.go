@@ -97,6 +97,7 @@ type published struct {
 	Author    string               `json:"author"`
 	Workspace buildindex.Workspace `json:"workspace"`
 	State     builtState           `json:"state"`
+	GitState
 }
 
 // load reads a commit. The catalog's first commit is an empty state on main.

@@ -1,7 +1,9 @@
 package registry
 
 import (
+	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/oklog/ulid/v2"
@@ -19,6 +21,23 @@ type Record struct {
 
 func newRecord(parentID, path string) Record {
 	return Record{ID: ulid.Make().String(), ParentID: parentID, Path: path, CreatedAt: now()}
+}
+
+// Called returns the workspaces whose directory has that name or, if none has,
+// those whose ID it abbreviates.
+func Called(name string, among []Record) []Record {
+	if named := slices.DeleteFunc(slices.Clone(among), func(ws Record) bool { return filepath.Base(ws.Path) != name }); len(named) > 0 {
+		return named
+	}
+	return slices.DeleteFunc(slices.Clone(among), func(ws Record) bool { return !Abbreviates(name, ws.ID) })
+}
+
+// MinPrefix is the length of the shortest text that can stand for an ID.
+const MinPrefix = 4
+
+// Abbreviates reports whether text is id or its start, in either case.
+func Abbreviates(text, id string) bool {
+	return len(text) >= MinPrefix && len(text) <= len(id) && strings.EqualFold(text, id[:len(text)])
 }
 
 // now is the time at the precision that the registry keeps.

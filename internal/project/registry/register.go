@@ -90,8 +90,8 @@ func (t *txn) register(s site) (Registration, error) {
 			"%s does not hold a workspace's ULID; delete it, and run `vrift init`", filepath.Join(s.dir, MarkerName))
 	}
 	// The identity is kept, since another home's registry may know it too.
-	rec := Record{ID: s.marker.id, Path: s.dir, CreatedAt: now()}
-	return Registration{Record: rec, Outcome: Adopted}, t.insert(rec)
+	rec, err := t.adopt(s)
+	return Registration{Record: rec, Outcome: Adopted}, err
 }
 
 func (t *txn) newRoot(dir string, outcome Outcome, former string) (Registration, error) {
@@ -121,8 +121,8 @@ func (t *txn) movedOrCopied(s site) (Registration, error) {
 		return t.newRoot(s.dir, Copied, former)
 	}
 	rec.Path = s.dir
-	if err = t.vacate(rec); err == nil {
-		_, err = t.Exec("UPDATE rift SET path = ? WHERE id = ?", rec.Path, rec.ID)
+	if err = t.setPath(rec); err == nil {
+		err = t.followMove(former, s.dir)
 	}
 	return Registration{Record: rec, Outcome: Moved, Former: former}, err
 }

@@ -90,7 +90,7 @@ func (r Registry) storage(parent Record, into string) (string, error) {
 		if err := trust.Untracked(filepath.Dir(root.Path), StorageName); errcode.Of(err) == trust.Untrusted {
 			return "", fmt.Errorf("%w, or choose another place with --into", err)
 		}
-		into = filepath.Join(filepath.Dir(root.Path), StorageName, filepath.Base(root.Path))
+		into = storageOf(root.Path)
 	}
 	into = RealPath(into)
 	if fspath.Within(into, parent.Path) {

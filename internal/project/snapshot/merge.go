@@ -2,9 +2,12 @@ package snapshot
 
 import (
 	"errors"
+	"path"
+	"slices"
 	"strings"
 
 	"github.com/vrift/vrift/internal/base/config"
+	"github.com/vrift/vrift/internal/base/fspath"
 )
 
 // Side names whose version of a path wins a conflict.
@@ -23,11 +26,12 @@ type Merge struct {
 	// Conflicts lists the paths that the two sides changed differently.
 	Conflicts []string
 	// Kept lists what stays as it is without being a conflict: build
-	// directories that both sides changed, and paths that commits leave out.
+	// outputs that both sides changed, and paths that commits leave out.
 	Kept []string
 
 	base, mine, theirs *Tree
 	winner             Side
+	git                GitView
 	steps              []step
 }
 
@@ -43,10 +47,16 @@ type step struct {
 	modeOnly bool
 }
 
+// GitView is what Git says of a workspace. Without it, .gitignore files decide.
+type GitView struct {
+	Tracked []string // sorted
+	Ignored []string // directories end in a slash
+}
+
 // PlanMerge compares mine, a scan, and theirs with their common base. With
 // bindNew, new entries in the workspace's root become bindings.
-func PlanMerge(base, mine, theirs *Tree, winner Side, bindNew bool) (*Merge, error) {
-	m := &Merge{base: base, mine: mine, theirs: theirs, winner: winner}
+func PlanMerge(base, mine, theirs *Tree, winner Side, bindNew bool, git GitView) (*Merge, error) {
+	m := &Merge{base: base, mine: mine, theirs: theirs, winner: winner, git: git}
 	err := m.children(step{mine: mine.Files, theirs: theirs.Files, virtual: bindNew}, base.Files, false)
 	if err == nil {
 		err = m.children(step{path: VirtualRoot, mine: mine.Virtual, theirs: theirs.Virtual, virtual: true}, base.Virtual, false)
@@ -103,7 +113,7 @@ func (m *Merge) merge(s step, base *Node) error {
 		return err
 	case !edited:
 		return m.take(s)
-	case s.built:
+	case s.built || m.ignored(s):
 		m.Kept = append(m.Kept, s.path)
 		return nil
 	}
@@ -111,6 +121,24 @@ func (m *Merge) merge(s step, base *Node) error {
 		return m.take(s)
 	}
 	return nil
+}
+
+// ignored reports whether a step's path holds only what Git ignores. The sources
+// that arrive are newer than the workspace's own version, so a build makes it again.
+func (m *Merge) ignored(s step) bool {
+	_, tracked := slices.BinarySearch(m.git.Tracked, s.path)
+	i, _ := slices.BinarySearch(m.git.Tracked, s.path+"/")
+	if path.IsAbs(s.path) || tracked || i < len(m.git.Tracked) && strings.HasPrefix(m.git.Tracked[i], s.path+"/") {
+		return false
+	}
+	if slices.ContainsFunc(m.git.Ignored, func(at string) bool { return fspath.Within(s.path, strings.TrimSuffix(at, "/")) }) {
+		return true
+	}
+	// A .gitignore that one side has just changed must not decide over the other's source.
+	return !slices.ContainsFunc([]*Tree{m.mine, m.theirs}, func(t *Tree) bool {
+		r := t.region(parent(s.path))
+		return !r.generated && !r.ignored(s.path, s.mine.isDir() || s.theirs.isDir())
+	})
 }
 
 func (m *Merge) differ(path string, a, b *Node) (bool, error) {

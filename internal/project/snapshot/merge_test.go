@@ -158,7 +158,7 @@ func TestMergeAgreesWithModel(outer *testing.T) {
 		before := stored(base, base)
 		now, err := w.Scan(t.Context(), before, nil)
 		check(t, err)
-		merge, err := PlanMerge(before, now, stored(theirs, theirs), winner, rapid.Bool().Draw(t, "bind new"))
+		merge, err := PlanMerge(before, now, stored(theirs, theirs), winner, rapid.Bool().Draw(t, "bind new"), GitView{})
 		check(t, err)
 		check(t, w.Apply(t.Context(), merge, nil))
 

@@ -15,6 +15,7 @@ import (
 	"github.com/vrift/vrift/internal/base/config"
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
+	"github.com/vrift/vrift/internal/store/tree"
 )
 
 // Reason says why a path is not part of a tree.
@@ -26,15 +27,17 @@ const (
 	Excluded                     // by the user
 	Secret                       // a .env file or a private key
 	Unfinished                   // a build output that was still being written
+	Lookalike                    // a name that some file systems take for that of Git's or vrift's state
 )
 
 // rulesVersion goes up when the built-in rules leave out more than before.
-const rulesVersion = 1
+const rulesVersion = 2
 
 var controlNames = []string{".git", ".vrift", ".rift", ".rifts"}
 
-// IsControlName reports whether a name is that of Git's or vrift's own state.
-func IsControlName(name string) bool { return slices.Contains(controlNames, name) }
+// IsControlName reports whether a name is that of Git's or vrift's own state,
+// on any file system.
+func IsControlName(name string) bool { return slices.Contains(controlNames, tree.FoldName(name)) }
 
 // Rules decide what a commit leaves out.
 type Rules struct {
@@ -61,10 +64,12 @@ func NewRules(c config.History, control []string) (*Rules, error) {
 func (r *Rules) byName(at string, isDir bool) Reason {
 	name := path.Base(at)
 	switch {
-	case IsControlName(name) || slices.Contains(r.control, at) || builtin.All.IsTransient(at):
+	case slices.Contains(controlNames, name) || slices.Contains(r.control, at) || builtin.All.IsTransient(at):
 		return Control
 	case r.exclude.match(at, isDir):
 		return Excluded
+	case IsControlName(name):
+		return Lookalike
 	case !isDir && secretName(name) && !r.include.matchAbove(at):
 		return Secret
 	}

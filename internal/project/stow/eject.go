@@ -10,7 +10,9 @@ import (
 
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
+	"github.com/vrift/vrift/internal/project/buildindex"
 	"github.com/vrift/vrift/internal/project/registry"
+	"github.com/vrift/vrift/internal/store/private"
 	"github.com/vrift/vrift/internal/store/scan"
 	"github.com/vrift/vrift/internal/store/tree"
 	"github.com/vrift/vrift/internal/vfs/liverun"
@@ -70,6 +72,9 @@ func (w *Workspace) Eject(ctx context.Context, discardVirtual bool) (Ejection, e
 	if err == nil {
 		done.Catalog, err = w.saveInHome(ctx, w.id, "catalog.db")
 	}
+	if err == nil && done.Catalog != "" {
+		err = w.saveRuns(ctx, done.Catalog)
+	}
 	if err == nil && !discardVirtual {
 		done.Previous, err = w.saveInHome(ctx, w.id+"-previous", state.AsidePrefix)
 	}
@@ -122,6 +127,23 @@ func (w *Workspace) saveInHome(ctx context.Context, name, prefix string) (string
 	}
 	r, err := w.export(ctx, e, freeName(filepath.Join(w.home.Dir, "ejected", name)))
 	return r.Path, err
+}
+
+// saveRuns copies to dir the private files with the runs' whole records, and the
+// runs that the catalog has yet to take in.
+func (w *Workspace) saveRuns(ctx context.Context, dir string) error {
+	from, err := filepath.EvalSymlinks(private.Dir(w.root))
+	if err != nil {
+		return nil //nolint:nilerr // the link leads to a store that is gone
+	}
+	e, err := scan.Ingest(ctx, w.store, from, scan.IngestOptions{
+		SkipSpecial: true,
+		Skip:        func(rel string, _ bool) bool { return !buildindex.IsPrivateFile(rel) },
+	})
+	if err == nil {
+		_, err = w.export(ctx, e, filepath.Join(dir, "private"))
+	}
+	return err
 }
 
 func freeName(path string) string {

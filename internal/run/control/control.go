@@ -37,6 +37,7 @@ type Spec struct {
 	Remote          remote.Settings
 	Programs        []string
 	Verify, NoCache bool
+	KeepOutput      bool // for Event.Output
 
 	Command, Env []string
 	// Descriptors gives the numbers of the standard streams that are sent. One more
@@ -59,6 +60,7 @@ type Event struct {
 	Unsupported string // why the kernel gives no seccomp listener
 	Status      int    // as from wait(2)
 	Summary     runlog.Summary
+	Output      string // the start and the end of what a failed command printed
 	// Leaving is the supervisor's process id, unless it stays for processes
 	// that outlive the command.
 	Leaving int

@@ -28,6 +28,7 @@ import (
 	"github.com/vrift/vrift/internal/run/control"
 	"github.com/vrift/vrift/internal/run/seccomp"
 	"github.com/vrift/vrift/internal/run/tracee"
+	"github.com/vrift/vrift/internal/run/transcript"
 	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/internal/store/private"
 	"github.com/vrift/vrift/internal/vfs/daemon"
@@ -39,6 +40,7 @@ import (
 )
 
 type session struct {
+	output transcript.Transcript
 	spec   control.Spec
 	fs     *ops.FS
 	view   observe.View
@@ -153,6 +155,9 @@ func (s *session) start() error {
 		Config: s.spec.Cache, Programs: s.spec.Programs, Dir: dir, Verify: s.spec.Verify, Disabled: s.spec.NoCache,
 		Command: s.spec.Command, Remote: remote.New(s.spec.Home, s.spec.Remote, s.spec.Env, s.spec.Group),
 	})
+	if s.spec.KeepOutput {
+		s.output.Tap(s.spec.Descriptors, fds)
+	}
 	return s.launch(fds, dir)
 }
 
@@ -203,18 +208,25 @@ func (s *session) run() {
 			if s.client.Decode(&sig) != nil {
 				sig = int(unix.SIGKILL)
 			}
-			if !ended.Load() {
+			if s.output.Hurry(); !ended.Load() {
 				_ = unix.Kill(int(s.command), unix.Signal(sig))
 			}
 		}
 	}()
 	status := <-exited
 	s.attacher.close()
+	if unix.WaitStatus(status).Signaled() {
+		s.output.Hurry()
+	}
+	s.output.Flush()
 	s.unpin()
 	s.unpin() // a pin goes only after two searches
 	summary := s.cache.EndRun(shellStatus(unix.WaitStatus(status)))
 	s.notify()
 	done := control.Event{Done: true, Status: status, Summary: summary}
+	if status != 0 {
+		done.Output = s.output.Text()
+	}
 	if s.parts.uninstalled() {
 		done.Failure = s.parts.shim + " was removed during this run, which may have disturbed it; run the command again"
 	}
@@ -229,6 +241,7 @@ func (s *session) run() {
 		}
 	}
 	s.leave()
+	s.output.Flush()
 	s.cache.Close()
 	if s.notifying.Load() {
 		s.notify()

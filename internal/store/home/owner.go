@@ -37,11 +37,11 @@ func CheckOwner(path string) error {
 // OpenOwn is Open for a command that adds to the home. It fails with fs.ErrPermission
 // or EROFS if that is another user's, or cannot be written.
 func OpenOwn() (Home, error) {
-	dir, err := location()
+	dir, err := Location()
 	if err != nil {
 		return Home{}, err
 	}
-	if dir, err = filepath.Abs(expand(dir)); err != nil {
+	if dir, err = filepath.Abs(dir); err != nil {
 		return Home{}, err
 	}
 	if err := checkOwners(dir); err != nil {
