@@ -101,8 +101,11 @@ static bool wants_vrift(const char *dir, const char *name, char **args) {
 int main(int count, char **args) {
     const char *self = (const char *)getauxval(AT_EXECFN), *slash = strrchr(self, '/');
     const char *name = slash != NULL ? slash + 1 : self;
-    char *dir = slash != NULL ? strndup(self, (size_t)(slash - self)) : ".";
-    char *tool = count > 0 && dir != NULL ? leave_path(name) : NULL;
+    char dir[PATH_MAX] = ".";
+    if (slash != NULL) {
+        snprintf(dir, sizeof dir, "%.*s", (int)(slash - self), self);
+    }
+    char *tool = count > 0 ? leave_path(name) : NULL;
     if (tool == NULL) {
         fprintf(stderr, "%s: command not found\n", name);
         return 127;
@@ -121,6 +124,7 @@ int main(int count, char **args) {
         memcpy(longer + 4, args, (size_t)count * sizeof *args);
         execv(join(dir, RULES, "/vrift"), longer);
     }
+    free(longer);
     execvp(tool, args);
     fprintf(stderr, "%s: %s\n", tool, strerror(errno));
     return errno == ENOENT ? 127 : 126;

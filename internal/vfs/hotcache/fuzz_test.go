@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/vfs/hotcache"
-	"github.com/vrift/vrift/internal/vfs/resolve" //nolint:depguard // it holds the readers under test
+	"github.com/vrift/vrift/internal/vfs/resolve"
 	"github.com/vrift/vrift/manifest"
 )
 
