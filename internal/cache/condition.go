@@ -23,21 +23,22 @@ import (
 
 // The names of conditions.
 const (
-	onVariable   = "$"           // before the name of a variable that is not in the key, or everyVariable
-	onCheckout   = "checkout "   // before the reason why the result belongs to its checkout
-	onAttributes = "attributes " // before a file whose extended attributes were read
-	onTime       = "until "      // before the time at which the entry expires
-	onParent     = "parent"      // the directory that holds the workspace
-	onPlacement  = "placement"   // the way from the workspace to the build directory
-	onAbove      = "above "      // before a name that is looked for above the workspace
-	onCPU        = "cpu"         // the processor's model and features
-	onStreams    = "streams"     // whether the output streams are merged or closed
-	onDisplay    = "display"     // whether they are terminals, and how wide
-	onStdin      = "stdin"       // what kind of thing standard input is
-	onDirectory  = "directory"   // for a query that has used its directory after all
-	onProgram    = "which "      // before a name that is looked for on PATH
-	onLibraries  = "libraries "  // before names that the dynamic loader may have looked up
-	onWidth      = "width "      // before a number of columns beyond which the width of /dev/tty makes no difference
+	onVariable    = "$"           // before the name of a variable that is not in the key, or everyVariable
+	onCheckout    = "checkout "   // before the reason why the result belongs to its checkout
+	onAttributes  = "attributes " // before a file whose extended attributes were read
+	onTime        = "until "      // before the time at which the entry expires
+	onParent      = "parent"      // the directory that holds the workspace
+	onPlacement   = "placement"   // the way from the workspace to the build directory
+	onAbove       = "above "      // before a name that is looked for above the workspace
+	onCPU         = "cpu"         // the processor's model and features
+	onStreams     = "streams"     // whether the output streams are merged or closed
+	onDisplay     = "display"     // whether they are terminals, and how wide
+	onStdin       = "stdin"       // what kind of thing standard input is
+	onDirectory   = "directory"   // for a query that has used its directory after all
+	onProgram     = "which "      // before a name that is looked for on PATH
+	onLibraries   = "libraries "  // before names that the dynamic loader may have looked up
+	onLibraryPath = "loader "     // before the same, for LD_LIBRARY_PATH
+	onWidth       = "width "      // before a number of columns beyond which the width of /dev/tty makes no difference
 )
 
 // everyVariable stands for the names of all the variables that count.
@@ -75,6 +76,9 @@ func (j *job) conditionValue(name string) any {
 	}
 	if names, ok := strings.CutPrefix(name, onLibraries); ok {
 		return j.libraries().describe(names)
+	}
+	if names, ok := strings.CutPrefix(name, onLibraryPath); ok {
+		return j.findLibraries(names)
 	}
 	if columns, ok := strings.CutPrefix(name, onWidth); ok {
 		enough, _ := strconv.Atoi(columns)
@@ -157,6 +161,9 @@ func (j *job) describeCondition(e *entry.Entry, name string) runlog.Cause {
 	}[name]
 	if strings.HasPrefix(name, onLibraries) {
 		return *runlog.Because(runlog.InputChanged, "%s leads to other libraries", loaderCache)
+	}
+	if strings.HasPrefix(name, onLibraryPath) {
+		return *runlog.Because(runlog.VariableDiff, "%s leads to other libraries", libraryPath)
 	}
 	if strings.HasPrefix(name, onWidth) {
 		what = "the terminal's width differs"

@@ -165,10 +165,14 @@ func (r *recording) addConditions(e *entry.Entry, effects footprint.Effects) *ru
 	for _, name := range names {
 		e.Conditions = append(e.Conditions, r.condition(name))
 	}
-	if r.tool.AsksForVariables && (!r.scripted || r.tool.Authored) {
+	if r.tool.AsksForVariables {
 		table := r.libraries()
-		if names := table.narrow(e); names != "" {
-			e.Conditions = append(e.Conditions, r.conditionOf(onLibraries+names, table.describe(names)))
+		sought := table.sought(e)
+		if (!r.scripted || r.tool.Authored) && table.narrow(e) {
+			e.Conditions = append(e.Conditions, r.conditionOf(onLibraries+sought, table.describe(sought)))
+		}
+		if r.searchesLibraries {
+			e.Conditions = append(e.Conditions, r.condition(onLibraryPath+r.soughtOnPath(sought, e)))
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(r.sought)) {

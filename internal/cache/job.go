@@ -28,16 +28,18 @@ import (
 type job struct {
 	*Cache
 	observe.Start
-	tool         *toolchain.Tool
-	call         toolchain.Call
-	outer        *recording // the recording that it is nested in, if any
-	prober       *probe.Prober
-	began        time.Time
-	subject      string
-	variablesNow []string // the environment, normalized
-	aliases      []string
-	programDirs  []string // PATH, if it does not count whole
-	anywhere     bool     // whether the directory is left out of the key
+	tool              *toolchain.Tool
+	call              toolchain.Call
+	outer             *recording // the recording that it is nested in, if any
+	prober            *probe.Prober
+	began             time.Time
+	subject           string
+	variablesNow      []string // the environment, normalized
+	aliases           []string
+	programDirs       []string // PATH, if it does not count whole
+	libraryDirs       []string // LD_LIBRARY_PATH, if searchesLibraries
+	searchesLibraries bool     // whether that counts only by what is found on it
+	anywhere          bool     // whether the directory is left out of the key
 
 	names      portable.Names // zero unless the tool is portable
 	opaque     string         // what could hide a path in its outputs
@@ -83,6 +85,7 @@ func (c *Cache) newJob(s observe.Start, tool *toolchain.Tool) *job {
 	j.outer, _ = s.Outer.(*recording)
 	j.subject = c.display(tool.Describe(j.call))
 	j.variablesNow, j.programDirs = environ.Normalize(s.Env), j.searchedDirs()
+	j.libraryDirs, j.searchesLibraries = j.loaderDirs()
 	if j.locate(); tool.Whole {
 		j.aliases = builtin.All.RandomNames(j.call)
 	}

@@ -3,14 +3,19 @@ package cache
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"maps"
 	"path"
 	"slices"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/cache/entry"
+	"github.com/vrift/vrift/internal/vfs/observe"
 )
 
 // loaderCache is where the dynamic loader finds the system's libraries. Every
@@ -75,20 +80,81 @@ func (t *libraryTable) describe(names string) string {
 	return rows.String()
 }
 
-// narrow replaces the loader's cache among the inputs by the rows that matter.
-// It returns their names, or "" if it has changed nothing.
-func (t *libraryTable) narrow(e *entry.Entry) string {
+// narrow removes the loader's cache from the inputs, if rows of this table can stand for it.
+func (t *libraryTable) narrow(e *entry.Entry) bool {
 	at := slices.IndexFunc(e.Inputs, func(in entry.Input) bool { return in.Path == loaderCache })
 	if at < 0 || t.rows == nil || e.Inputs[at].Digest != t.digest {
-		return ""
+		return false
 	}
+	e.Inputs = slices.Delete(e.Inputs, at, at+1)
+	return true
+}
+
+// sought returns the names of the libraries that a command may have looked for, divided by slashes.
+func (t *libraryTable) sought(e *entry.Entry) string {
 	names := map[string]bool{}
 	for _, in := range e.Inputs {
 		name := path.Base(in.Path)
-		if _, listed := t.rows[name]; listed || strings.Contains(name, ".so") {
+		if _, listed := t.rows[name]; listed || strings.Contains(name, ".so") && in.Path != loaderCache {
 			names[name] = true
 		}
 	}
-	e.Inputs = slices.Delete(e.Inputs, at, at+1)
 	return strings.Join(slices.Sorted(maps.Keys(names)), "/")
+}
+
+// Cargo adds to LD_LIBRARY_PATH for each program that it starts, so a build within a
+// test or `cargo run` has a longer one. As with PATH, only what is found on it counts.
+const libraryPath = "LD_LIBRARY_PATH"
+
+// variantDirs are where the loader also looks, below each directory.
+var variantDirs = strings.Fields("glibc-hwcaps tls x86_64 haswell xeon_phi avx512_1 aarch64 atomics")
+
+// loaderDirs returns the directories of LD_LIBRARY_PATH, unless it must count whole.
+func (j *job) loaderDirs() (dirs []string, ok bool) {
+	value, _ := observe.Getenv(j.Env, libraryPath)
+	if !j.tool.Whole || j.env.Keeps(libraryPath) || strings.ContainsAny(value, "$;") {
+		return nil, false
+	} else if value == "" {
+		return nil, true
+	}
+	for dir := range strings.SplitSeq(value, ":") {
+		if !path.IsAbs(dir) {
+			return nil, false
+		} else if !slices.Contains(dirs, dir) {
+			dirs = append(dirs, dir)
+		}
+	}
+	return dirs, true
+}
+
+// findLibraries returns the places on LD_LIBRARY_PATH that have one of the names, in order.
+func (j *job) findLibraries(names string) (found []string) {
+	for _, dir := range j.libraryDirs {
+		for _, name := range append(strings.Split(names, "/"), variantDirs...) {
+			if _, err := j.prober.Look(dir + "/" + name); name != "" && !errors.Is(err, unix.ENOENT) {
+				found = append(found, j.names.Fix(dir+"/"+name))
+			}
+		}
+	}
+	return found
+}
+
+// soughtOnPath returns those of names that the loader may have looked for on LD_LIBRARY_PATH.
+// Each such search tries the first of its directories that exists. An output is none of them.
+func (j *job) soughtOnPath(names string, e *entry.Entry) string {
+	first := ""
+	for _, dir := range slices.Backward(j.libraryDirs) {
+		if info, err := j.opts.View.Look(dir, true); err == nil && info.Mode&unix.S_IFMT == unix.S_IFDIR {
+			first = info.Path
+		}
+	}
+	tried := map[string]bool{}
+	for _, in := range e.Inputs {
+		if rest, below := fspath.Cut(in.Path, first); below && rest != "" {
+			tried[path.Base(rest)] = true
+		}
+	}
+	return strings.Join(slices.DeleteFunc(strings.Split(names, "/"), func(name string) bool {
+		return first != "" && !tried[name] || slices.ContainsFunc(e.Outputs, func(o entry.Output) bool { return path.Base(o.Path) == name })
+	}), "/")
 }

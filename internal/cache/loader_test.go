@@ -26,11 +26,11 @@ func TestOnlyTheLibrariesThatAToolSoughtCount(t *testing.T) {
 	e := &entry.Entry{Inputs: []entry.Input{
 		{Path: loaderCache, Answer: entry.Answer{Digest: then.digest}}, {Path: "/lib/libc.so.6"}, {Path: "/lib/libabsent.so"},
 	}}
-	if names := loaderCacheOf("/lib/libc.so.6").narrow(e); names != "" {
-		t.Errorf("a cache that the tool did not read was narrowed to %s", names)
+	if loaderCacheOf("/lib/libc.so.6").narrow(e) {
+		t.Error("a cache that the tool did not read was narrowed")
 	}
-	names := then.narrow(e)
-	if len(e.Inputs) != 2 {
+	names := then.sought(e)
+	if !then.narrow(e) || len(e.Inputs) != 2 {
 		t.Errorf("the inputs are %v", e.Inputs)
 	}
 	for _, c := range []struct {

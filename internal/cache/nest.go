@@ -79,6 +79,12 @@ func (r *recording) absorb(nested *job, e *entry.Entry) {
 			}
 		} else if name, ok := strings.CutPrefix(c.Name, onVariable); ok {
 			variables = append(variables, name)
+		} else if names, ok := strings.CutPrefix(c.Name, onLibraryPath); ok {
+			for _, dir := range nested.libraryDirs {
+				for _, name := range append(strings.Split(names, "/"), variantDirs...) {
+					r.files.Access(observe.Access{Op: observe.Permit, Path: dir + "/" + name})
+				}
+			}
 		} else if strings.HasPrefix(c.Name, onLibraries) {
 			r.files.Load(loaderCache)
 		} else if name, ok := strings.CutPrefix(c.Name, onAbove); ok {

@@ -22,7 +22,7 @@ import (
 // inKey reports whether a variable is part of the command's key.
 func (j *job) inKey(name string) bool {
 	if j.tool.AsksForVariables {
-		return j.env.Keeps(name) || environ.MatchAny(environ.Loader, name)
+		return j.env.Keeps(name) || environ.MatchAny(environ.Loader, name) && (name != libraryPath || !j.searchesLibraries)
 	}
 	return j.env.Counts(name)
 }
@@ -32,7 +32,7 @@ func (j *job) inKey(name string) bool {
 var routine = slices.Concat([]string{"PWD", "CI", programPath, "TMPDIR", "TMP", "TEMP", "TEMPDIR"}, environ.Jobs, environ.Terminal)
 
 // searchPaths hold directories of the checkout only to find files in them.
-var searchPaths = []string{programPath, "LD_LIBRARY_PATH"}
+var searchPaths = []string{programPath, libraryPath}
 
 // variables returns the conditions of e that are about variables.
 func (r *recording) variables(e *entry.Entry) []string {
@@ -54,7 +54,7 @@ func (r *recording) variables(e *entry.Entry) []string {
 			count(name, bySource)
 		case environ.MatchAny(environ.Terminal, name) && printed && r.Terminal[2],
 			name == programPath && r.programDirs == nil,
-			!environ.MatchAny(routine, name) && !slices.Contains(r.tool.Tone, name) && !r.inKey(name):
+			!environ.MatchAny(routine, name) && !slices.Contains(r.tool.Tone, name) && !r.inKey(name) && name != libraryPath:
 			count(name, false)
 		}
 	}

@@ -52,6 +52,11 @@ func (t *trial) both(s step) (subject, difference string) {
 	if *verbose {
 		t.bed.t.Logf("%s -> %.300s", s, subject)
 	}
+	// A file's name with a slash is one error, and a move along one branch of the tree
+	// is another. Kernels differ in which they report first.
+	if s.name() == "rename" && subject == "ENOTDIR" && (real == "ENOTEMPTY" || real == "EINVAL") && strings.Contains(s.String(), "/ ") {
+		real = subject
+	}
 	return subject, t.compare(real, subject)
 }
 

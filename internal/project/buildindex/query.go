@@ -11,12 +11,18 @@ import (
 	"github.com/vrift/vrift/internal/base/errcode"
 )
 
+// Sought is a file whose makers are wanted: its path, and the short digests that it may have been stored under.
+type Sought struct {
+	Path    string
+	Digests []string
+}
+
 // Query selects records.
 type Query struct {
 	Scopes []string // by name; "cargo" also means "program:cargo"
 	Match  string
 	// Artifact keeps the runs that made a file with its digest or its path.
-	Artifact      *Artifact
+	Artifact      *Sought
 	At            catalog.CommitID // of Branch; empty for now
 	Limit, Offset int
 }
@@ -161,11 +167,11 @@ func (b *Book) scopeIDs(names []string) (ids []catalog.ChunkID, err error) {
 // makers returns the runs on the scopes that made an artifact, newest first. The same
 // content counts, wherever it was made, because tools copy what compilers deliver. Only if
 // no run made that does the path count.
-func (b *Book) makers(a Artifact, scopes []catalog.ChunkID, opts catalog.ScopeOptions) (catalog.ScopeResult, error) {
+func (b *Book) makers(a Sought, scopes []catalog.ChunkID, opts catalog.ScopeOptions) (catalog.ScopeResult, error) {
 	search := opts
 	search.Limit, search.Offset, search.Include = 0, 0, catalog.Content()
 	var made []catalog.Chunk
-	for _, clue := range []string{a.Digest, a.Path} {
+	for _, clue := range append(slices.Clip(a.Digests), a.Path) {
 		if clue == "" || len(made) > 0 {
 			continue
 		}
@@ -178,7 +184,7 @@ func (b *Book) makers(a Artifact, scopes []catalog.ChunkID, opts catalog.ScopeOp
 			var run Run
 			_ = json.Unmarshal(c.Body, &run) // other records have no artifacts
 			if i := slices.IndexFunc(run.Artifacts, func(x Artifact) bool { return x.Digest == clue || x.Path == clue }); i >= 0 {
-				if c.Snippet = "made " + run.Artifacts[i].Path; a.Digest != "" && clue != a.Digest {
+				if c.Snippet = "made " + run.Artifacts[i].Path; len(a.Digests) > 0 && clue == a.Path {
 					c.Snippet += ", with other content than it has now"
 				}
 				made = append(made, c)

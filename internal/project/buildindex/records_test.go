@@ -79,7 +79,7 @@ func TestArtifactsAreFoundByContentThenPath(t *testing.T) {
 		{"out/b.o", ""}: "",
 	} {
 		var got []string
-		for _, r := range query(t, b, Query{Artifact: &artifact}).Records {
+		for _, r := range query(t, b, Query{Artifact: &Sought{artifact.Path, []string{artifact.Digest}}}).Records {
 			got = append(got, r.Run.Workspace.Name)
 		}
 		if strings.Join(got, " ") != want {

@@ -10,8 +10,11 @@ import (
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/base/errcode"
+	"github.com/vrift/vrift/internal/base/fspath"
+	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
 	"github.com/vrift/vrift/internal/project/buildindex"
 	"github.com/vrift/vrift/internal/project/snapshot"
+	"github.com/vrift/vrift/internal/vfs/portable"
 	"github.com/vrift/vrift/internal/vfs/state"
 )
 
@@ -41,12 +44,40 @@ func (p *Project) Query(o QueryOptions) (buildindex.Answer, error) {
 		}
 	}
 	if o.Artifact != "" {
-		q.Artifact = &buildindex.Artifact{Path: p.treePath(o.Artifact)}
+		q.Artifact = &buildindex.Sought{Path: p.treePath(o.Artifact)}
 		if digest, _ := p.digestOf(q.Artifact.Path); !digest.IsZero() && digest != cas.Sum(nil) {
-			q.Artifact.Digest = buildindex.ShortDigest(digest)
+			for _, d := range append(p.twinsOf(q.Artifact.Path), digest) {
+				q.Artifact.Digests = append(q.Artifact.Digests, buildindex.ShortDigest(d))
+			}
 		}
 	}
 	return p.book.Query(q)
+}
+
+// twinsOf returns the digests under which a delivered file may have been recorded:
+// one for each directory above it that may have had a fixed name.
+func (p *Project) twinsOf(at string) (twins []cas.Digest) {
+	root := p.here.Path
+	f, err := os.Open(filepath.Join(root, at))
+	if err != nil {
+		return nil
+	}
+	defer f.Close()
+	for dir := filepath.Dir(f.Name()); fspath.Within(dir, root); dir = filepath.Dir(dir) {
+		if dir != root && !builtin.All.MarksBuild(func(name string) bool { _, err := os.Lstat(dir + "/" + name); return err == nil }) {
+			continue
+		}
+		_ = portable.With(f, func(data []byte) error {
+			if portable.New(root, dir).Restore(data) != nil {
+				twins = append(twins, cas.Sum(data))
+			}
+			return nil
+		})
+		if dir == root {
+			break
+		}
+	}
+	return twins
 }
 
 // Watch reports what is added to the catalog from now on, as Book.Watch does.

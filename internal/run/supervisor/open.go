@@ -85,7 +85,7 @@ func (t *trap) openPath(path ops.Path, flags int, mode uint32, refusal error) (i
 			}
 		}
 		virtual = p.Virtual()
-		if o, err = op.Open(p, flags, mode); err == nil && virtual && o.Indirect {
+		if o, err = op.Open(p, flags, mode); err == nil && virtual && (o.Indirect || evadesLeases(flags)) {
 			t.s.pin(ownLink(o.FD))
 		}
 		return 0, err

@@ -11,9 +11,9 @@ import (
 	"github.com/vrift/vrift/internal/vfs/ops"
 )
 
-// pins keeps in the shadow the files of which the run has O_PATH descriptors.
-// A lease does not notice those, so promotion would take the real file from
-// under them. A pin is a readable descriptor of ours, which a lease does notice.
+// pins keeps in the shadow the files of which the run has descriptors that can neither
+// read nor write, as with O_PATH. A lease does not notice those, so promotion would take
+// the real file from under them. A pin is a readable descriptor of ours, which a lease does notice.
 type pins struct {
 	mu       sync.Mutex
 	held     map[realFile]*pin
@@ -25,6 +25,11 @@ type pins struct {
 type realFile struct{ dev, ino uint64 }
 
 type pin struct{ fd, round int }
+
+// evadesLeases reports whether a descriptor with these flags can neither read nor write.
+func evadesLeases(flags int) bool {
+	return flags&unix.O_PATH != 0 || flags&unix.O_ACCMODE == unix.O_ACCMODE
+}
 
 func realFileAt(path string) (realFile, bool) {
 	var st unix.Stat_t
@@ -76,7 +81,7 @@ func (s *session) watchPins() {
 	}
 }
 
-// unpin lets go of the files that no process has an O_PATH descriptor of.
+// unpin lets go of the files that no process has such a descriptor of.
 func (s *session) unpin() {
 	ps := &s.pins
 	ps.mu.Lock()
@@ -91,7 +96,7 @@ func (s *session) unpin() {
 	// theirs.
 	for _, pid := range append([]tracee.TID{self}, self.Descendants()...) {
 		for _, fd := range pid.Descriptors() {
-			if d, _ := pid.Descriptor(fd); d.Flags&unix.O_PATH != 0 {
+			if d, _ := pid.Descriptor(fd); evadesLeases(d.Flags) {
 				file, _ := realFileAt(ops.Link(int(pid), fd))
 				used[file] = true
 			}

@@ -156,7 +156,7 @@ func (s *session) start() error {
 		Command: s.spec.Command, Remote: remote.New(s.spec.Home, s.spec.Remote, s.spec.Env, s.spec.Group),
 	})
 	if s.spec.KeepOutput {
-		s.output.Tap(s.spec.Descriptors, fds)
+		s.output.Tap(slices.Concat(s.spec.Descriptors, inherited), slices.Concat(fds[:len(fds)-1], inherited))
 	}
 	return s.launch(fds, dir)
 }

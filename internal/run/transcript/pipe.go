@@ -34,7 +34,8 @@ func tapPipe(writers []int) stream {
 	}
 	_ = unix.SetNonblock(ends[0], true)
 	for _, fd := range writers {
-		_ = unix.Dup3(ends[1], fd, unix.O_CLOEXEC) // or else that one goes past
+		flags, _ := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0)
+		_ = unix.Dup3(ends[1], fd, flags&unix.FD_CLOEXEC*unix.O_CLOEXEC) // or else that one goes past
 	}
 	p := &pipe{source: ends[0], sink: sink, buffer: make([]byte, 64<<10)}
 	go p.pump()

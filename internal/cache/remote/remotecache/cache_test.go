@@ -172,7 +172,13 @@ func TestAKeyKeepsItsNewestEntries(t *testing.T) {
 	for _, c := range must(d.Entries(t.Context(), cas.Digest(key))) {
 		sizes = append(sizes, byte(entry.Decode(c.Entry).Inputs[0].Size))
 	}
-	if want := []byte{5, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 4, 3, 2}; !bytes.Equal(sizes, want) {
+	want := []byte{5}
+	for size := byte(entry.MaxEntries + 1); size >= 2; size-- {
+		if size != 5 {
+			want = append(want, size)
+		}
+	}
+	if !bytes.Equal(sizes, want) {
 		t.Errorf("kept %v, want %v", sizes, want)
 	}
 }

@@ -16,7 +16,7 @@ var buildScript = &toolchain.Tool{
 	Parents: []string{"cargo"},
 	Subject: func(c toolchain.Call) string { return c.Getenv("CARGO_PKG_NAME") },
 	Package: []string{"CARGO_PKG_NAME", "CARGO_PKG_VERSION"},
-	Ambient: []string{"NUM_JOBS", "CARGO_BUILD_JOBS", "CARGO_TERM_*"},
+	Ambient: append([]string{"NUM_JOBS"}, ambient...),
 }
 
 // test is a program with unit or integration tests.
@@ -44,9 +44,10 @@ var docTests = &toolchain.Tool{
 	Ambient:  testAmbient,
 }
 
-var testAmbient = []string{
-	"CARGO_BUILD_JOBS", "CARGO_TERM_*", "NEXTEST_RUN_ID", "NEXTEST_ATTEMPT_ID", "NEXTEST_TEST_GLOBAL_SLOT", "NEXTEST_TEST_GROUP_SLOT",
-}
+// ambient are the settings of Cargo's own that change nothing of what it builds.
+var ambient = []string{"CARGO_BUILD_JOBS", "CARGO_TERM_*", "CARGO_TARGET_DIR", "CARGO_BUILD_TARGET_DIR", "CARGO_BUILD_BUILD_DIR"}
+
+var testAmbient = append([]string{"NEXTEST_RUN_ID", "NEXTEST_ATTEMPT_ID", "NEXTEST_TEST_GLOBAL_SLOT", "NEXTEST_TEST_GROUP_SLOT"}, ambient...)
 
 // hasUnitHash accepts NAME-0123456789abcdef. A program that `cargo run` starts has no hash.
 func hasUnitHash(name string) bool {
