@@ -14,13 +14,21 @@ import (
 // copyStep is how far the copy of a large file runs ahead of its hash at first.
 const copyStep = 1 << 20
 
+// clone makes dst share the blocks of src, if the file system can.
+func (s *Store) clone(dst fileio.File, src *os.File) bool {
+	if !s.noClone.Load() && unix.IoctlFileClone(int(dst), int(src.Fd())) != nil {
+		s.noClone.Store(true)
+	}
+	return !s.noClone.Load()
+}
+
 func isLarge(f *os.File) bool {
 	info, err := f.Stat()
 	return err == nil && info.Size() >= 4*copyStep
 }
 
-// copyAndSumLarge has the kernel copy src, which shares blocks on some file
-// systems, while another processor hashes what has arrived in dst.
+// copyAndSumLarge has the kernel copy src, while another processor hashes what
+// has arrived in dst.
 func copyAndSumLarge(dst fileio.File, src *os.File) (Digest, int64, error) {
 	var copied int64
 	step := func() (int, error) {

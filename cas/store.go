@@ -29,6 +29,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -60,6 +61,7 @@ type Store struct {
 	root    string
 	held    *inflight.Log
 	release func()
+	noClone atomic.Bool // a reflink into the store has failed
 }
 
 // Open opens the store at root, and creates it if there is none. It begins a

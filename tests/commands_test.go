@@ -30,6 +30,10 @@ func condition(name string) (bool, error) {
 	if name == "mounts" {
 		return exec.Command("unshare", "-rm", "mount", "-t", "tmpfs", "none", os.TempDir()).Run() == nil, nil
 	}
+	if name == "xfs" {
+		const try = `cd "$(mktemp -d)"; trap 'rm -r "$PWD"' EXIT; truncate -s 400M image; /sbin/mkfs.xfs -q image; unshare -m mount -o loop image /mnt`
+		return exec.Command("sh", "-ec", try).Run() == nil, nil
+	}
 	if name == "landlock" {
 		version, _, errno := unix.Syscall(unix.SYS_LANDLOCK_CREATE_RULESET, 0, 0, unix.LANDLOCK_CREATE_RULESET_VERSION)
 		return errno == 0 && version > 0, nil

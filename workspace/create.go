@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"io"
+	"os"
 	"path/filepath"
 
 	"github.com/vrift/vrift/internal/base/config"
@@ -99,6 +100,9 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 	}
 	_ = gcroots.Seen(store, staged.Path) // or else its first use does it
 	result := Fork{Workspace(staged.Record), append([]string{}, made.Bindings...), append(notices, made.Notices...)}
+	if warning := fork.WarnOfEnvironment(os.Environ(), staged.Path, parent.Path); warning != "" {
+		result.Notices = append(result.Notices, warning)
+	}
 	return result, m.runHooks(ctx, settings.Hooks, Workspace(parent), result.Workspace, o.HookOutput)
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/base/git"
+	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
 	"github.com/vrift/vrift/internal/project/gitrepo"
 	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/internal/project/relocate"
@@ -17,9 +18,6 @@ import (
 	"github.com/vrift/vrift/internal/vfs/ledger"
 	"github.com/vrift/vrift/internal/vfs/state"
 )
-
-// buildMarks are files that show their directory to be a build tool's.
-var buildMarks = []string{"CACHEDIR.TAG", "CMakeCache.txt", "build.ninja", "pyvenv.cfg", ".package-lock.json"}
 
 // separate returns the nearest Git checkout that holds dir and is no part of the
 // workspace at root above it, or "".
@@ -40,7 +38,8 @@ func fetched(top, root string) bool {
 	}
 	outer, inGit := git.Top(filepath.Dir(top))
 	for dir := filepath.Dir(top); dir != root && dir != outer; dir = filepath.Dir(dir) {
-		if slices.ContainsFunc(buildMarks, func(mark string) bool { _, err := os.Lstat(dir + "/" + mark); return err == nil }) {
+		has := func(name string) bool { _, err := os.Lstat(dir + "/" + name); return err == nil }
+		if installs, _ := builtin.All.Installs(dir, has); installs || builtin.All.MarksBuild(has) {
 			return true
 		}
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/vrift/vrift/internal/cache/remote"
 	"github.com/vrift/vrift/internal/cache/runlog"
 	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
+	"github.com/vrift/vrift/internal/project/fork"
 	"github.com/vrift/vrift/internal/run/control"
 	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/internal/store/trust"
@@ -134,6 +135,7 @@ func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) 
 	ws = found.Workspace
 	if o.tool == "" { // the news is told only once
 		tellOfLosses(h, ws.Path, o.Tell)
+		tellOfParent(manager, ws, o.Tell)
 	}
 	for _, reserved := range []string{resolve.VirtualRoot, resolve.StableRoot} {
 		if fspath.Within(ws.Path, reserved) {
@@ -180,6 +182,18 @@ func tellOfLosses(h home.Home, root string, tell func(string)) {
 	for _, path := range stowed.Of(root, store).News() {
 		tell(fmt.Sprintf("warning: the stowed %s is gone, since .vrift was deleted, as by `git clean`; for %d days, "+
 			"`vrift hydrate %s` in %s brings it back as of its stowing or the last `vrift sync`", path, stowed.KeptDays, path, root))
+	}
+}
+
+// tellOfParent warns if the variables of a run in a fork lead into its parent.
+func tellOfParent(m *workspace.Manager, ws workspace.Workspace, tell func(string)) {
+	if ws.ParentID == "" {
+		return
+	}
+	if ancestors, _ := m.Ancestors(ws.Path); len(ancestors) > 0 {
+		if warning := fork.WarnOfEnvironment(os.Environ(), ws.Path, ancestors[0].Path); warning != "" {
+			tell(warning)
+		}
 	}
 }
 

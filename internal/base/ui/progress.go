@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -17,8 +18,8 @@ const interval = 200 * time.Millisecond
 // Meter counts files and bytes on one line of standard error. It is safe for
 // concurrent use, and a nil Meter does nothing.
 type Meter struct {
-	files, bytes atomic.Int64
-	stop, done   chan struct{}
+	files, bytes, total atomic.Int64
+	stop, done          chan struct{}
 }
 
 // StartMeter begins a line such as "storing: 1,200 files, 34 MB". It returns nil
@@ -44,6 +45,22 @@ func (m *Meter) Add(size int64) {
 	}
 }
 
+// Expect says how many files there will be, which adds a bar to the line.
+func (m *Meter) Expect(files int) {
+	if m != nil {
+		m.total.Store(int64(files))
+	}
+}
+
+func (m *Meter) bar() string {
+	const width = 20
+	total := m.total.Load()
+	if total == 0 {
+		return ""
+	}
+	return fmt.Sprintf("[%-*s] ", width, strings.Repeat("#", int(min(m.files.Load(), total)*width/total)))
+}
+
 // Stop erases the line. Call it once, before printing anything else.
 func (m *Meter) Stop() {
 	if m != nil {
@@ -60,7 +77,7 @@ func (m *Meter) draw(w io.Writer, label string) {
 	for drawn := false; ; drawn = true {
 		select {
 		case <-tick.C:
-			fmt.Fprintf(w, "%s%s: %s files, %s", eraseLine, label,
+			fmt.Fprintf(w, "%s%s: %s%s files, %s", eraseLine, label, m.bar(),
 				humanize.Comma(m.files.Load()), humanize.Bytes(uint64(m.bytes.Load())))
 		case <-m.stop:
 			if drawn {
