@@ -88,9 +88,9 @@ func (b *Batch) AddFile(f io.ReaderAt) (Digest, int64, error) {
 func (b *Batch) AddNewFile(f io.ReaderAt) (d Digest, size int64, err error) {
 	b.hold()
 	temp, err := b.store.writeTemp(func(w fileio.File) (err error) {
-		if file, ok := f.(*os.File); ok && b.store.clone(w, file) {
+		if b.store.clone(w, f) {
 			d, size, err = SumFile(w)
-		} else if ok && isLarge(file) {
+		} else if file, ok := f.(*os.File); ok && isLarge(file) {
 			d, size, err = copyAndSumLarge(w, file)
 		} else {
 			d, size, err = copyAndSum(w, f)

@@ -2,7 +2,9 @@ package cas
 
 import (
 	"errors"
+	"io"
 	"os"
+	"runtime"
 	"runtime/debug"
 
 	"github.com/zeebo/blake3"
@@ -14,12 +16,20 @@ import (
 // copyStep is how far the copy of a large file runs ahead of its hash at first.
 const copyStep = 1 << 20
 
-// clone makes dst share the blocks of src, if the file system can.
-func (s *Store) clone(dst fileio.File, src *os.File) bool {
-	if !s.noClone.Load() && unix.IoctlFileClone(int(dst), int(src.Fd())) != nil {
-		s.noClone.Store(true)
+// clone makes the empty dst share the blocks of src, if both are files whose file system can.
+func (s *Store) clone(dst io.Writer, src io.ReaderAt) bool {
+	to, isFile := dst.(fileio.File)
+	from, ok := src.(fileio.File)
+	if f, isOS := src.(*os.File); isOS {
+		from, ok = fileio.File(f.Fd()), true
 	}
-	return !s.noClone.Load()
+	if !isFile || !ok || s.noClone.Load() {
+		return false
+	}
+	err := unix.IoctlFileClone(int(to), int(from))
+	runtime.KeepAlive(src)
+	s.noClone.Store(errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.ENOTTY))
+	return err == nil
 }
 
 func isLarge(f *os.File) bool {

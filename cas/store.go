@@ -61,7 +61,7 @@ type Store struct {
 	root    string
 	held    *inflight.Log
 	release func()
-	noClone atomic.Bool // a reflink into the store has failed
+	noClone atomic.Bool // the file system has no reflinks
 }
 
 // Open opens the store at root, and creates it if there is none. It begins a
@@ -149,6 +149,9 @@ func (s *Store) CopyTo(w io.Writer, d Digest) error {
 		return &fs.PathError{Op: "open", Path: s.Path(d), Err: err}
 	}
 	defer f.Close()
+	if s.clone(w, f) {
+		w = io.Discard
+	}
 	got, _, err := copyAndSum(w, f)
 	if err == nil && got != d {
 		return s.damaged(d)

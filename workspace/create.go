@@ -6,6 +6,9 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/vrift/vrift/internal/base/config"
 	"github.com/vrift/vrift/internal/base/ui"
@@ -33,6 +36,9 @@ type CreateOptions struct {
 	// HookOutput receives what hooks print. If it is nil, only a failing
 	// hook's last lines are kept, in the error.
 	HookOutput io.Writer `json:"-"`
+	// CanBind reports whether a run here could show bindings. If not, a fork is made of
+	// real files. By default only the kernel's support for seccomp listeners is asked for.
+	CanBind func() bool `json:"-"`
 	// ShowProgress counts files on standard error, if that is a terminal.
 	ShowProgress bool `json:"-"`
 }
@@ -81,11 +87,18 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 		_ = gitrepo.Exclude(filepath.Dir(storage), registry.StorageName)
 	}
 
+	virtual := *cmp.Or(o.Virtual, &settings.Fork.Virtual)
+	if o.CanBind == nil {
+		o.CanBind = hasListeners
+	}
+	if (virtual || len(settings.Fork.Bind) > 0) && !o.Hydrate && !o.CanBind() {
+		o.Hydrate, notices = true, append(notices, "the fork is made of real files, since no run could show bindings here; see `vrift doctor`")
+	}
 	meter := meterIf(o.ShowProgress, "forking")
 	made, err := fork.Make(ctx, fork.Options{
 		From: parent.Path, Aliases: relocate.Aliases(parent.Path, o.From), Dir: staged.Dir, Path: staged.Path,
 		Store: store, Settings: settings.Fork, Progress: meter,
-		Virtual: *cmp.Or(o.Virtual, &settings.Fork.Virtual), Hydrate: o.Hydrate, RealBulk: !settings.Cache.Binds(),
+		Virtual: virtual, Hydrate: o.Hydrate, RealBulk: !settings.Cache.Binds(),
 		Private: []string{m.home.Dir, m.home.CASRoot},
 	})
 	meter.Stop()
@@ -104,6 +117,12 @@ func (m *Manager) Create(ctx context.Context, o CreateOptions) (Fork, error) {
 		result.Notices = append(result.Notices, warning)
 	}
 	return result, m.runHooks(ctx, settings.Hooks, Workspace(parent), result.Workspace, o.HookOutput)
+}
+
+func hasListeners() bool {
+	var sizes [3]uint16
+	_, _, errno := unix.Syscall(unix.SYS_SECCOMP, unix.SECCOMP_GET_NOTIF_SIZES, 0, uintptr(unsafe.Pointer(&sizes)))
+	return errno == 0
 }
 
 func meterIf(wanted bool, label string) *ui.Meter {

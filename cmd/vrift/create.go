@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vrift/vrift/internal/admin/doctor"
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/base/git"
@@ -19,7 +20,7 @@ import (
 )
 
 func init() {
-	o := workspace.CreateOptions{HookOutput: os.Stderr, ShowProgress: true}
+	o := workspace.CreateOptions{HookOutput: os.Stderr, ShowProgress: true, CanBind: doctor.CanSupervise}
 	var virtual bool
 	cmd := &cobra.Command{
 		Use:   "create [--name N] [--into DIR] [--virtual | --hydrate] [--no-hooks] [FROM]",

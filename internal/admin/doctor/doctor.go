@@ -107,3 +107,12 @@ func (r *Report) safetyNet() {
 		"set kernel.yama.ptrace_scope to 1 or less, and allow ptrace in the container")
 	r.addOptional("pidfd_getfd", s.Borrow, "Unix sockets at virtual paths, and inotify under --stable", "give the container CAP_SYS_PTRACE")
 }
+
+// CanSupervise reports whether a run that starts here gets a supervisor.
+func CanSupervise() bool {
+	if runclient.Run() {
+		return true
+	}
+	s, _ := supervisor.Probe() // a part that is missing can still be installed
+	return s.Unsupported == ""
+}

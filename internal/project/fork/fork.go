@@ -72,7 +72,7 @@ func Make(ctx context.Context, o Options) (Result, error) {
 
 	err := both(func() error { return both(v.loadIndex, v.snapshotParent) }, func() error { return j.makePlan(ctx) })
 	if err == nil {
-		if len(j.plan.stored) == 0 { // or else most files are still unknown
+		if v.gatherAnchors(); len(j.plan.stored) == 0 { // or else most files are still unknown
 			j.Progress.Expect(len(j.plan.files))
 		}
 		err = j.makeDirectories()

@@ -26,9 +26,11 @@ func (v *virtual) snapshotParent() error {
 		return err
 	}
 	defer vol.Close()
-	if v.parent, v.units, err = ledger.Of(vol).Snapshot(); err != nil {
+	l := ledger.Of(vol)
+	if v.parent, v.units, err = l.Snapshot(); err != nil {
 		return err
 	}
+	v.anchors = l.Anchors()
 	v.tree, v.bound = tree.NewDraft(v.Store, v.parent.Virtual), tree.NewDraft(v.Store, v.parent.Bound)
 	v.drafts = relocate.Drafts{Files: v.bound, Virtual: v.tree}
 	return vol.Do(func(tx *state.Tx) error {

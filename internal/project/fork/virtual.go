@@ -14,10 +14,9 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/project/registry"
 	"github.com/vrift/vrift/internal/project/relocate"
-	"github.com/vrift/vrift/internal/vfs/ledger"
-
 	"github.com/vrift/vrift/internal/store/scan"
 	"github.com/vrift/vrift/internal/store/tree"
+	"github.com/vrift/vrift/internal/vfs/ledger"
 	"github.com/vrift/vrift/internal/vfs/resolve"
 	"github.com/vrift/vrift/internal/vfs/state"
 )
@@ -45,6 +44,9 @@ type virtual struct {
 	units       []ledger.Unit   // the parent's
 	bulk        map[string]bool // what stays bulk in the fork
 	bindings    []string
+	anchors     []string              // the parent's
+	gathered    map[string]bool       // those of them that count as one binding
+	anchored    []string              // the fork's
 	hidden      map[string]tree.Entry // the parent's bindings that real entries hide
 }
 
@@ -192,7 +194,7 @@ func (v *virtual) inherit(rel string) map[string]tree.Entry {
 			v.bound.Delete(child)
 		case e.BindingParent && err == nil && info.IsDir():
 			maps.Copy(kept, v.inherit(child))
-		case !e.BindingParent && errors.Is(err, fs.ErrNotExist):
+		case !e.BindingParent && errors.Is(err, fs.ErrNotExist), v.gathered[child]:
 			kept[child] = e
 		case !e.BindingParent && err == nil:
 			v.hidden[child] = e
@@ -228,10 +230,16 @@ func (v *virtual) install(ctx context.Context) error {
 			v.bound.Delete(rel)
 		default:
 			findings.Trees[rel] = e.Digest
-			v.bindings = append(v.bindings, rel)
+			name, err := v.anchor(rel, e)
+			if err != nil {
+				return err
+			}
+			v.bindings = append(v.bindings, name)
 		}
 	}
 	slices.Sort(v.bindings)
+	slices.Sort(v.anchored)
+	v.bindings = slices.Compact(v.bindings)
 	var s state.Snapshot
 	var treeErr, boundErr error
 	s.Virtual, treeErr = v.tree.Write(v.batch)
@@ -244,7 +252,7 @@ func (v *virtual) install(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := errors.Join(state.Create(v.Dir, v.Store, s), ledger.Create(v.Dir, v.carriedUnits())); err != nil {
+	if err := errors.Join(state.Create(v.Dir, v.Store, s), ledger.Create(v.Dir, v.carriedUnits()), ledger.CreateAnchors(v.Dir, slices.Compact(v.anchored))); err != nil {
 		return err
 	}
 	// With this, a fork of the fork searches only what has changed since.

@@ -90,6 +90,9 @@ func (w *Workspace) hydrateBulk(rel string) (results []Result, err error) {
 	if err := l.Check(); err != nil {
 		return nil, err
 	}
+	if err := l.Gather(rel); err != nil {
+		return nil, err
+	}
 	if err := l.Hydrate(w.root, false, func(file string) bool { return within(file, rel) }); err != nil {
 		return nil, err
 	}

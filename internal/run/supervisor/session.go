@@ -23,6 +23,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/ui"
 	"github.com/vrift/vrift/internal/cache"
 	"github.com/vrift/vrift/internal/cache/remote"
 	"github.com/vrift/vrift/internal/run/control"
@@ -150,15 +151,27 @@ func (s *session) start() error {
 			return err
 		}
 	}
+	bindings := ledger.Of(s.fs.Volume)
 	s.cache = cache.New(cache.Options{
-		Home: s.spec.Home, Store: s.fs.Volume.Store(), View: s.view, Ledger: ledger.Of(s.fs.Volume), Root: s.spec.Root, Stable: s.spec.Stable,
+		Home: s.spec.Home, Store: s.fs.Volume.Store(), View: s.view, Ledger: bindings, Root: s.spec.Root, Stable: s.spec.Stable,
 		Config: s.spec.Cache, Programs: s.spec.Programs, Dir: dir, Verify: s.spec.Verify, Disabled: s.spec.NoCache,
 		Command: s.spec.Command, Remote: remote.New(s.spec.Home, s.spec.Remote, s.spec.Env, s.spec.Group),
 	})
+	s.tellOfBindings(bindings)
 	if s.spec.KeepOutput {
 		s.output.Tap(slices.Concat(s.spec.Descriptors, inherited), slices.Concat(fds[:len(fds)-1], inherited))
 	}
 	return s.launch(fds, dir)
+}
+
+// tellOfBindings names the bindings that programs outside vrift have removed or hidden.
+func (s *session) tellOfBindings(l *ledger.Ledger) {
+	for _, text := range l.News() {
+		s.note(text)
+	}
+	if hidden, _ := l.Hidden(); len(hidden) > 0 {
+		s.note("warning: a real entry hides the bound files of " + ui.List(hidden, 5) + "; `vrift hydrate --merge PATH` brings the two together")
+	}
 }
 
 func (s *session) open() (err error) {

@@ -46,8 +46,9 @@ type Ledger struct {
 	vol  *state.Volume
 	file list[Unit]
 
-	mu      sync.Mutex // guards units; taken before the volume's lock
+	mu      sync.Mutex // guards what follows; taken before the volume's lock
 	units   map[string]Unit
+	news    []string
 	unnamed map[cas.Digest]bool // objects that hold no fixed name
 }
 
@@ -84,8 +85,9 @@ func unbind(tx *state.Tx, rels ...string) (err error) {
 func (l *Ledger) Check() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if clear(l.units); sizeOf(string(l.file)) == 0 {
-		return nil
+	clear(l.units)
+	if err := l.checkAnchors(); err != nil || sizeOf(string(l.file)) == 0 {
+		return err
 	}
 	return l.vol.Do(func(tx *state.Tx) error {
 		records, err := l.file.read()

@@ -1,7 +1,7 @@
-// Package ledger keeps what a workspace must remember about the outputs of cached
-// commands: which are shown by bindings, and which hold the workspace's path.
+// Package ledger keeps what a workspace must remember about its outputs: which
+// bindings depend on a real file or directory, and which files hold the workspace's path.
 //
-// Both lists are files in .vrift with one JSON object a line. The first line is
+// The lists are files in .vrift with one JSON object a line. The first line is
 // {"version":1}. Later lines override earlier ones, and a torn one is skipped.
 package ledger
 
