@@ -32,6 +32,9 @@ func init() {
 	})
 }
 
+// daemonsDelay is longer than any tool waits before it takes up what a step has put off.
+const daemonsDelay = 1200 * time.Millisecond
+
 // step is one thing that a developer does and waits for.
 type step struct {
 	title   string
@@ -168,8 +171,8 @@ func (s step) take(d, plain *desk) (wall, cpu time.Duration) {
 		d.build()
 	}
 	wall = time.Since(start)
-	if !s.idle {
-		d.manage(d.settle)
+	if !s.idle && d.role != asPlain && s.repeats <= 1 {
+		time.Sleep(daemonsDelay)
 	}
 	cpu = processor().onceQuiet() - before
 	d.verify()

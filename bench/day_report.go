@@ -97,7 +97,6 @@ func (d *day) buildMany(t tool, checkouts int) (state, outputs float64) {
 			desk.addWorktree(desk.current())
 		}
 		desk.build()
-		desk.manage(t.settle)
 		desk.verify()
 	}
 	processor().onceQuiet()

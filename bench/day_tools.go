@@ -36,9 +36,8 @@ type tool struct {
 	front   func(home string) []string
 	wrapper []string // goes between that and each command of the project
 	cargo   []string // takes the place of cargo, if set
-	// These commands run at the start and the end of the day,
-	// and after a step, to finish what it has put off.
-	start, stop, settle []string
+	// These commands run at the start and the end of the day.
+	start, stop []string
 }
 
 type role int
@@ -92,8 +91,8 @@ func (b *bench) tools(p *dayProject) []tool {
 func vriftTool(key, command string) tool {
 	return tool{
 		key: key, name: command, role: asOurs, wrapper: strings.Fields(command),
-		front:  func(home string) []string { return append(livingIn(home), "VRIFT_HOME="+home+"/vrift") },
-		settle: []string{"vrift", "sync"}, stop: []string{"vrift", "daemon", "stop"},
+		front: func(home string) []string { return append(livingIn(home), "VRIFT_HOME="+home+"/vrift") },
+		stop:  []string{"vrift", "daemon", "stop"},
 	}
 }
 

@@ -19,12 +19,36 @@ static enum vr_route make_plain(struct vr_target *t, struct vr_call *call, int a
     return route;
 }
 
+// Rewrites the path argument `at`, which follows its directory's descriptor, if it leads to a
+// recorded command's scratch file.
+static bool make_scratch(struct vr_target *t, struct vr_call *call, int at, char *name) {
+    if (!vr_is_scratch((int)call->args[at - 1], (const char *)call->args[at], name)) {
+        return false;
+    }
+    call->args[at] = (long)name;
+    return make_plain(t, call, at, AT_FDCWD, VR_NEVER) == VR_TO_KERNEL;
+}
+
+// Links or removes scratch files without a trap.
+__attribute__((noinline)) static long change_recorded(const struct vr_call *call) {
+    struct vr_target first, second;
+    struct vr_call plain = *call;
+    char name[VR_BUFFER], new_name[VR_BUFFER];
+    bool links = call->number == SYS_linkat && call->args[4] == 0;
+    bool removes = call->number == SYS_unlinkat && call->args[2] == 0;
+    if ((links || removes) && make_scratch(&first, &plain, 1, name) &&
+        (removes || make_scratch(&second, &plain, 3, new_name))) {
+        return vr_kernel(&plain);
+    }
+    return vr_net(call);
+}
+
 long vr_on_path(struct vr_call *call, int at, bool relative, enum vr_follow follow) {
     struct vr_target t;
     struct vr_call plain = *call;
     int dirfd = relative ? (int)call->args[at - 1] : AT_FDCWD;
     if (vr_mode() != VR_MODE_FAST) {
-        return vr_net(call);
+        return vr_self.disguise.scratch[0].prefix[0] ? change_recorded(call) : vr_net(call);
     }
     enum vr_route route = make_plain(&t, &plain, at, dirfd, follow);
     // Build tools call mkdir for each of their directories on every run, so EEXIST is worth
@@ -51,7 +75,7 @@ long vr_two(long number, int dirfd, const char *path, int to, const char *new_pa
         make_plain(&second, &plain, 3, to, VR_NEVER) == VR_TO_KERNEL) {
         return vr_kernel(&plain);
     }
-    return vr_net(call);
+    return vr_self.disguise.scratch[0].prefix[0] ? change_recorded(call) : vr_net(call);
 }
 
 long vr_remove(const char *path) {

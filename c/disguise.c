@@ -42,6 +42,33 @@ bool vr_may_have_twin(const char *path) {
     return false;
 }
 
+bool vr_is_scratch(int dirfd, const char *path, char out[VR_BUFFER]) {
+    const struct vr_pattern *patterns = vr_self.disguise.scratch;
+    if (vr_mode() != VR_MODE_RECORDED || !patterns[0].prefix[0] || !vr_is_path(path) ||
+        strstr(path, "..") != NULL) {
+        return false;
+    }
+    if (!vr_to_true(path, out, VR_BUFFER)) {
+        if (path[0] != '/' && (dirfd == AT_FDCWD || !vr_name_directory(dirfd, out))) {
+            return false;
+        }
+        size_t front = path[0] == '/' ? 0 : strlen(out) + 1, size = strlen(path) + 1;
+        if (front + size > VR_BUFFER) {
+            return false;
+        }
+        out[front - (front > 0)] = '/';
+        memcpy(out + front, path, size);
+    }
+    for (size_t i = 0, length = strlen(out); i < 2; i++) {
+        size_t front = strlen(patterns[i].prefix), back = strlen(patterns[i].suffix);
+        if (front > 0 && length >= front + back && memcmp(out, patterns[i].prefix, front) == 0 &&
+            strcmp(out + length - back, patterns[i].suffix) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 typedef char *getcwd_function(char *buffer, size_t size);
 
 VR_EXPORT_BARE(char *, getcwd, (char *buffer, size_t size)) {

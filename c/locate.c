@@ -70,8 +70,7 @@ bool vr_kernel_first(int dirfd, const char *path) {
     return !starts(path, "/dev/fd/") && !starts(path, "/dev/std");
 }
 
-// Writes the real path of a plain directory.
-static bool plain_start(int dirfd, char *out) {
+bool vr_name_directory(int dirfd, char *out) {
     long length;
     if (dirfd == AT_FDCWD) {
         length = vr_sys(SYS_getcwd, out, VR_BUFFER) - 1;
@@ -204,7 +203,7 @@ enum vr_route vr_locate(struct vr_target *t, int dirfd, const char *path, enum v
     if (path[0] != '/' && start != CWD_PLAIN) {
         vr_find_by_number(t->hot, start, &t->start, &p->node);
     }
-    if (start == CWD_PLAIN ? !plain_start(dirfd, t->plain) || climbs_from_file(dirfd, path)
+    if (start == CWD_PLAIN ? !vr_name_directory(dirfd, t->plain) || climbs_from_file(dirfd, path)
                            : path[0] != '/' && (t->start == 0 || p->node.links == 0)) {
         return VR_TO_NET;
     }

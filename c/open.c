@@ -220,6 +220,13 @@ __attribute__((noinline)) static long open_recorded(struct vr_call *call) {
     return fd;
 }
 
+__attribute__((noinline)) static long open_scratch(struct vr_call *call) {
+    char name[VR_BUFFER];
+    return vr_is_scratch((int)call->args[0], (const char *)call->args[1], name)
+               ? open_alone(VR_WITH_PATH(call, name))
+               : open_recorded(call);
+}
+
 long vr_open(int dirfd, const char *path, int flags, mode_t mode) {
     bool needs_mode = (flags & O_CREAT) || (flags & O_TMPFILE) == O_TMPFILE;
     struct vr_call *call = VR_MAKE_CALL(SYS_openat, dirfd, path, flags, needs_mode ? mode : 0);
@@ -230,7 +237,10 @@ long vr_open(int dirfd, const char *path, int flags, mode_t mode) {
     if (!vr_is_path(path)) {
         return vr_net(call);
     }
-    long fd = state == VR_MODE_FAST ? open_alone(call) : open_recorded(call);
+    bool has_scratch = vr_self.disguise.scratch[0].prefix[0] != '\0';
+    long fd = state == VR_MODE_FAST ? open_alone(call)
+              : has_scratch         ? open_scratch(call)
+                                    : open_recorded(call);
     if (fd == FOR_NET || fd == VIRTUAL_FOR_NET) {
         return open_by_net(call, fd == VIRTUAL_FOR_NET && changes(flags));
     }

@@ -135,6 +135,8 @@ bool vr_kernel_first(int dirfd, const char *path);
 // Returns the path of a target's real file, and the directory that it starts at.
 const char *vr_shadow_path(struct vr_target *t, int dirfd, const char *path, int *from);
 void vr_forget_cwd(void);
+// Writes the real path of a directory, into VR_BUFFER bytes.
+bool vr_name_directory(int dirfd, char *out);
 // These write a path as the run sees it, and return its end, or NULL on failure.
 char *vr_name_plain(char *path, size_t size); // in place of a real path
 char *vr_name_inode(const struct vr_hot *hot, uint32_t inode, char *out, size_t size);
@@ -199,6 +201,8 @@ bool vr_note_variable(const char *name);
 bool vr_to_true(const char *path, char *out, size_t size);
 bool vr_to_fixed(const char *path, char *out, size_t size);
 bool vr_may_have_twin(const char *path);
+// Whether a recorded process may use a path unobserved. If so, `out` has its true, absolute form.
+bool vr_is_scratch(int dirfd, const char *path, char out[VR_BUFFER]);
 
 // open.c
 long vr_open(int dirfd, const char *path, int flags, mode_t mode);

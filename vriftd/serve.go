@@ -9,6 +9,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/cache/linked"
 	"github.com/vrift/vrift/internal/vfs/daemon"
 	"github.com/vrift/vrift/internal/vfs/runclient"
 )
@@ -25,7 +27,8 @@ func serve(args []string) int {
 	yieldToBuilds()
 	ctx, stop := signal.NotifyContext(context.Background(), unix.SIGTERM, unix.SIGINT, unix.SIGHUP)
 	defer stop()
-	if err := daemon.Serve(ctx, args[0]); err != nil {
+	storeLinked := func(store *cas.Store) error { return linked.In(args[0]).Store(store, linked.FirstBuilds) }
+	if err := daemon.Serve(ctx, args[0], storeLinked); err != nil {
 		log.Print(err)
 		return 1
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/cache/linked"
 	"github.com/vrift/vrift/internal/vfs/daemon"
 )
 
@@ -25,6 +26,9 @@ the shadow, where they are just as safe.`,
 				return err
 			}
 			p, err := daemon.Sync(cmd.Context(), h, ws.Path)
+			if err == nil {
+				err = linked.StorePrograms(h)
+			}
 			if err != nil {
 				return err
 			}

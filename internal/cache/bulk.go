@@ -135,6 +135,27 @@ func (u unit) has(file string) bool {
 	return slices.ContainsFunc(u.files, func(f ledger.File) bool { return f.Path == file })
 }
 
+// dropOldBulk unbinds the earlier outputs of a command that is about to run. Later, it
+// would see them vanish.
+func (j *job) dropOldBulk() {
+	if j.tool.Bulk == nil {
+		return
+	}
+	for _, named := range j.tool.Outputs(j.call.Args) {
+		if stem, ok := strings.CutSuffix(named, ".*"); ok {
+			j.dropBulk(j.call.Abs(stem + ".d"))
+		}
+	}
+}
+
+// dropBulk unbinds the bulk of a witness that is going to be written again.
+func (j *job) dropBulk(witness string) {
+	if rel, inside := j.relative(witness); inside && j.tool.Bulk != nil && j.opts.Ledger != nil {
+		j.wasPending = j.takePending(witness) || j.wasPending
+		_ = j.opts.Ledger.Drop(rel) // or else the next check drops it
+	}
+}
+
 // takePending forgets the real files of a witness, and reports whether there were any.
 func (c *Cache) takePending(witness string) bool {
 	c.bulk.Lock()

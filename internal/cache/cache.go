@@ -22,6 +22,7 @@ import (
 	"github.com/vrift/vrift/internal/cache/entry"
 	"github.com/vrift/vrift/internal/cache/environ"
 	"github.com/vrift/vrift/internal/cache/footprint"
+	"github.com/vrift/vrift/internal/cache/linked"
 	"github.com/vrift/vrift/internal/cache/probe"
 	"github.com/vrift/vrift/internal/cache/remote"
 	"github.com/vrift/vrift/internal/cache/runlog"
@@ -66,6 +67,8 @@ type Cache struct {
 	bulk          bulkState
 	switched      sync.Once   // see switchRoot
 	sharesBlocks  func() bool // see canClone
+	links         linked.Set
+	hasBuilt      atomic.Bool // see NeedsDaemon
 	claims        footprint.Claims
 	shared        shared
 	loader        atomic.Pointer[libraryTable] // as last read
@@ -90,7 +93,7 @@ type Cache struct {
 func New(opts Options) *Cache {
 	c := &Cache{opts: opts, visibleRoot: opts.Root, run: runlog.Begin(opts.Command), storing: map[entry.Key]int{}}
 	c.stored, c.ending = sync.NewCond(&c.mu), make(chan struct{})
-	if opts.Stable {
+	if c.links = linked.In(opts.Home.Dir); opts.Stable {
 		c.visibleRoot = stableRoot
 	}
 	c.bulk.pending, c.sharesBlocks = map[string]unit{}, sync.OnceValue(c.canClone)

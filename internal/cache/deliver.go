@@ -11,6 +11,7 @@ import (
 
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/cache/entry"
+	"github.com/vrift/vrift/internal/cache/linked"
 	"github.com/vrift/vrift/internal/cache/probe"
 	"github.com/vrift/vrift/internal/vfs/observe"
 	"github.com/vrift/vrift/internal/vfs/portable"
@@ -52,6 +53,9 @@ func (j *job) withContent(file string, use func(f *os.File, data []byte) error) 
 
 // stage adds a finished output to batch, in its stored form.
 func (r *recording) stage(batch *cas.Batch, info observe.Info) (d cas.Digest, size int64, err error) {
+	if r.link(info) {
+		return linked.StandIn(r.program.scan.Checksum(), info.Size), info.Size, nil
+	}
 	err = r.withContent(info.Path, func(f *os.File, data []byte) (err error) {
 		if stored := r.storedForm(info.Path, data); stored != nil {
 			size = int64(len(stored))
@@ -113,7 +117,11 @@ func (r *recording) deliverWritten(stored []entry.Output) {
 		}
 		file = info.Path
 		edited, text := false, false
-		if r.disguise.Names != (portable.Names{}) {
+		isLinked := r.program != nil && r.program.path == file
+		if isLinked {
+			err = r.deliverProgram()
+			info, _ = r.opts.View.Look(file, false)
+		} else if r.disguise.Names != (portable.Names{}) {
 			err = r.withContent(file, func(_ *os.File, data []byte) error {
 				inflated := portable.Inflate(data)
 				if text = portable.IsText(data); inflated != nil {
@@ -138,7 +146,7 @@ func (r *recording) deliverWritten(stored []entry.Output) {
 		}
 		if err != nil {
 			r.note("warning: " + r.display(file) + " may not name this checkout: " + err.Error())
-		} else if i := slices.IndexFunc(stored, func(o entry.Output) bool { return o.Path == file }); i >= 0 && !text && r.belongs == "" {
+		} else if i := slices.IndexFunc(stored, func(o entry.Output) bool { return o.Path == file }); i >= 0 && !text && !isLinked && r.belongs == "" {
 			r.prober.Wrote(info, stored[i].Digest, edited)
 		} else {
 			r.prober.Finished(info)

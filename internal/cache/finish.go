@@ -44,8 +44,13 @@ func (r *recording) Finish(result observe.Result) {
 		r.noteBaked(r.writtenFiles())
 	}
 	r.end()
+	discard := func() {
+		if batch.Discard(); r.program != nil {
+			r.program.draft.Discard()
+		}
+	}
 	if refusal != nil {
-		batch.Discard()
+		discard()
 		r.close()
 		r.log(r.process(runlog.NotCached, result, nil), refusal)
 		return
@@ -53,7 +58,7 @@ func (r *recording) Finish(result observe.Result) {
 	p := r.process(runlog.Miss, result, e)
 	r.inBackground(r.key, func() {
 		defer r.close()
-		defer batch.Discard()
+		defer discard()
 		replaced := r.damaged
 		if r.expected != nil {
 			if replaced = r.expected.slot.Entry; r.verify(e) {
@@ -70,7 +75,7 @@ func (r *recording) Finish(result observe.Result) {
 		}
 		r.log(p, r.miss)
 	})
-	if r.stateName != "" && r.belongs == "" && !r.tainted && result.Status == 0 {
+	if r.stateName != "" && r.belongs == "" && !r.tainted && (r.program == nil || !r.knowsPath) && result.Status == 0 {
 		r.inBackground(r.seedKey(), func() { r.harvest(r.stateDir, r.stateName) })
 	}
 }
@@ -85,6 +90,9 @@ const (
 
 // store puts the objects in the store before the index names them.
 func (r *recording) store(e *entry.Entry, batch *cas.Batch, replaced cas.Digest) error {
+	if r.program != nil {
+		return r.putLinked(e, batch)
+	}
 	commit := batch.Commit
 	if e.Bytes() >= largeOutputs {
 		select {

@@ -54,6 +54,7 @@ type job struct {
 
 	refusal  *runlog.Cause // why the command can be neither replayed nor stored
 	miss     *runlog.Cause // why no entry was replayed; nil if the key has none
+	edited   bool          // the key has other results
 	expected *candidate    // the hit that is being verified
 	damaged  cas.Digest    // the valid entry that could not be replayed
 }

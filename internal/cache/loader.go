@@ -112,7 +112,7 @@ var variantDirs = strings.Fields("glibc-hwcaps tls x86_64 haswell xeon_phi avx51
 // loaderDirs returns the directories of LD_LIBRARY_PATH, unless it must count whole.
 func (j *job) loaderDirs() (dirs []string, ok bool) {
 	value, _ := observe.Getenv(j.Env, libraryPath)
-	if !j.tool.Whole || j.env.Keeps(libraryPath) || strings.ContainsAny(value, "$;") {
+	if !j.tool.AsksForVariables || j.env.Keeps(libraryPath) || strings.ContainsAny(value, "$;") {
 		return nil, false
 	} else if value == "" {
 		return nil, true

@@ -34,11 +34,16 @@ func (j *job) replayOrClaim(ctx context.Context) *observe.Result {
 	for waited := false; ; waited = true {
 		slots := j.keyFile.Slots()
 		result, variant := j.lookUp(slots)
+		if j.edited = len(slots) > 0; result == nil && j.expected == nil && j.damaged.IsZero() && j.storeLinked() {
+			slots = j.keyFile.Slots()
+			result, variant = j.lookUp(slots)
+		}
 		if result != nil || j.expected != nil {
 			return result
 		}
 		// An entry that came while we looked, or waited, is worth another look.
-		if !j.claim(ctx, variant) || waited || sameEntries(slots, j.keyFile.Slots()) {
+		claimed, atOnce := j.claim(ctx, variant)
+		if !claimed || waited || atOnce && sameEntries(slots, j.keyFile.Slots()) {
 			if result = j.askImported(); result != nil {
 				return result
 			}
@@ -62,23 +67,25 @@ func sameEntries(a, b []entry.Slot) bool {
 
 // claim waits for the claim on a variant. It gives up, so that the command
 // merely runs twice, when waiting might never end.
-func (j *job) claim(ctx context.Context, variant uint32) bool {
+func (j *job) claim(ctx context.Context, variant uint32) (claimed, atOnce bool) {
 	// Two instances of an unknown program may be waiting for each other.
 	limit := 10 * time.Minute
 	if !j.tool.WorksAlone {
 		limit = 30 * time.Second
 	}
+	atOnce = true
 	for pause := time.Millisecond; !j.keyFile.Claim(variant, j.PID); pause = min(2*pause, 20*time.Millisecond) {
 		if j.stdin != nil && j.stdin.Open && !j.Terminal[0] || stopped(j.keyFile.Owner()) || time.Since(j.began) > limit {
-			return false
+			return false, false
 		}
 		select {
 		case <-ctx.Done():
-			return false
+			return false, false
 		case <-time.After(pause):
+			atOnce = false
 		}
 	}
-	return true
+	return true, atOnce
 }
 
 // lookUp replays the first entry that is valid. If there is none it sets

@@ -30,6 +30,7 @@ type recording struct {
 	disguise observe.Disguise
 	stateDir string // the incremental state, if it is to become a seed
 	scratch  func(file string) bool
+	program  *program // the output that is linked in place of being stored
 	unlisted bool
 	foreign  string // PWD, if that is not the command's directory
 
@@ -58,8 +59,12 @@ func (j *job) record() *recording {
 		job: j, started: time.Now(), unshimmed: map[int]bool{}, tools: map[int]bool{}, opened: map[int]string{},
 		written: map[string]bool{}, asked: map[string]bool{}, sought: map[string]entry.Condition{},
 	}
+	if r.dropOldBulk(); j.edited && j.outer == nil {
+		// Whoever removes a program's last name waits for its pages to be freed. Linkers do that aside.
+		j.links.Drop(j.key, j.opts.Root)
+	}
 	r.dress()
-	rules := j.rules()
+	rules := j.rules(r.disguise.Scratch)
 	claims := &j.claims
 	if j.outer != nil {
 		claims = &footprint.Claims{} // the outer recording claims its outputs
@@ -100,7 +105,7 @@ func (r *recording) dress() {
 		return
 	}
 	d := r.tool.Disguise(r.call)
-	if r.disguise.Directory = d.Directory; d.Args != nil {
+	if r.disguise.Directory, r.disguise.Scratch = d.Directory, d.Scratch; d.Args != nil {
 		r.disguise.Args = slices.Concat(r.Args[:1], d.Args)
 	}
 	if d.State != "" && r.refusal == nil && r.sow(d.State) {
@@ -117,7 +122,7 @@ func (j *job) mayName(dir string) bool {
 	return !j.tool.Whole || slices.ContainsFunc(j.call.Args, func(arg string) bool { return strings.HasSuffix(arg, dir) })
 }
 
-func (j *job) rules() footprint.Rules {
+func (j *job) rules(scratch []observe.Pattern) footprint.Rules {
 	canonical := func(dirs []string) []string {
 		for i, dir := range dirs {
 			info, _ := j.opts.View.Look(j.call.Abs(dir), true)
@@ -141,7 +146,7 @@ func (j *job) rules() footprint.Rules {
 		Inherited: j.others.Numbers,
 		Umask:     j.Umask,
 		Scratch: func(file string) bool {
-			return builtin.All.IsScratch(file) || slices.ContainsFunc(states, func(dir string) bool {
+			return builtin.All.IsScratch(file) || slices.ContainsFunc(scratch, func(p observe.Pattern) bool { return p.Matches(file) }) || slices.ContainsFunc(states, func(dir string) bool {
 				rest, below := strings.CutPrefix(file, dir+"/")
 				name, _, _ := strings.Cut(rest, "/")
 				return below && j.tool.IsState(name)
@@ -216,9 +221,8 @@ func (r *recording) noteWrite(a observe.Access) {
 		return
 	}
 	r.written[a.Path] = true
-	if rel, inside := r.relative(a.Path); inside && r.tool.Bulk != nil && r.opts.Ledger != nil && r.isRules(a.Path) {
-		r.wasPending = r.takePending(a.Path) || r.wasPending
-		_ = r.opts.Ledger.Drop(rel) // or else the next check drops it
+	if r.isRules(a.Path) {
+		r.dropBulk(a.Path)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/admin/inventory"
 	"github.com/vrift/vrift/internal/base/ui"
+	"github.com/vrift/vrift/internal/cache/linked"
 	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/internal/store/inflight"
 	"github.com/vrift/vrift/internal/store/usage"
@@ -52,6 +53,13 @@ type collection struct {
 
 // Run collects the store of h, after any collection that is under way.
 func Run(h home.Home, o Options) (Result, error) {
+	if store, err := h.Store(); err == nil && !o.DryRun {
+		// On a full disk they are better lost.
+		if linked.In(h.Dir).Store(store, linked.Orphans) != nil {
+			linked.In(h.Dir).Remove(linked.Orphans)
+		}
+		store.Release()
+	}
 	c, err := begin(h, o)
 	if err != nil {
 		return Result{}, err

@@ -16,6 +16,7 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/cache/entry"
+	"github.com/vrift/vrift/internal/cache/linked"
 	"github.com/vrift/vrift/internal/cache/remote"
 )
 
@@ -35,6 +36,9 @@ func Export(r remote.ArchiveRequest) (remote.Contents, error) {
 		return remote.Contents{}, err
 	}
 	defer store.Release()
+	if err := linked.StorePrograms(r.Home); err != nil {
+		return remote.Contents{}, err
+	}
 	slots, err := recent(r, store)
 	if err != nil {
 		return remote.Contents{}, err

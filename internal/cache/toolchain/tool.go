@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/vrift/vrift/internal/vfs/observe"
 )
 
 // Traits are what may be assumed of a tool that observation cannot show. The
@@ -168,6 +170,8 @@ type Disguise struct {
 	Directory bool
 	// State is the directory of incremental state, if that is as good in any checkout.
 	State string
+	// Scratch are files that it makes for itself, in their hundreds; see observe.Disguise.
+	Scratch []observe.Pattern
 }
 
 // IsSkipped reports whether the command should not be cached as a whole.

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"bytes"
 	"context"
 	"os"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/base/fspath"
+	"github.com/vrift/vrift/internal/cache/linked"
 	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
 	"github.com/vrift/vrift/internal/project/buildindex"
 	"github.com/vrift/vrift/internal/project/snapshot"
@@ -68,10 +70,10 @@ func (p *Project) twinsOf(at string) (twins []cas.Digest) {
 			continue
 		}
 		_ = portable.With(f, func(data []byte) error {
-			if portable.New(root, dir).Restore(data) != nil {
-				twins = append(twins, cas.Sum(data))
-			}
-			return nil
+			portable.New(root, dir).Restore(data)
+			scan, err := portable.ScanFile(bytes.NewReader(data), int64(len(data)))
+			twins = append(twins, cas.Sum(data), linked.StandIn(scan.Checksum(), int64(len(data))))
+			return err
 		})
 		if dir == root {
 			break

@@ -35,7 +35,7 @@ func (r *recording) arguments(pid tracee.TID, args []string) []string {
 // shown returns the disguise as the process pid gets to know it.
 func (r *recording) shown(pid tracee.TID) resolve.Disguise {
 	d := r.disguise
-	return resolve.Disguise{Names: d.Names, Twins: d.Twins, Clocks: d.Clocks, Directory: d.Directory && r.first.Load() == int64(pid)}
+	return resolve.Disguise{Names: d.Names, Twins: d.Twins, Clocks: d.Clocks, Scratch: d.Scratch, Directory: d.Directory && r.first.Load() == int64(pid)}
 }
 
 // twin returns a descriptor of what a disguised command is to read in place of the

@@ -235,6 +235,9 @@ func (s *session) run() {
 	s.unpin()
 	s.unpin() // a pin goes only after two searches
 	summary := s.cache.EndRun(shellStatus(unix.WaitStatus(status)))
+	if s.cache.NeedsDaemon() {
+		s.notifying.Store(true)
+	}
 	s.notify()
 	done := control.Event{Done: true, Status: status, Summary: summary}
 	if status != 0 {

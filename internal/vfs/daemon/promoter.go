@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/vfs/state"
 )
 
@@ -25,6 +26,7 @@ const maxFailures = 5
 type promoter struct {
 	place place
 	pace  pace
+	chore func(*cas.Store) error // may be nil
 	open  map[string]*openVolume
 
 	mu       sync.Mutex
@@ -144,7 +146,9 @@ func (p *promoter) promote(m message) (state.Promotion, error) {
 		p.open[m.root] = v
 	}
 	result, err := v.Promote(p.pace.settle)
-	v.used = time.Now()
+	if v.used = time.Now(); err == nil && p.chore != nil {
+		err = p.chore(v.Store())
+	}
 	if err != nil {
 		p.closeVolume(m.root)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/cas"
 	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/store/home"
 )
@@ -27,12 +28,13 @@ var usualPace = pace{settle: time.Second, backOff: 30 * time.Second, linger: 5 *
 
 // Serve is the daemon of the home at dir. It returns when it is idle, stopped
 // or upgraded, when the home is gone, or at once if another daemon runs.
-func Serve(ctx context.Context, dir string) error {
+// After each promotion it calls chore, for other work that a run has put off.
+func Serve(ctx context.Context, dir string, chore func(*cas.Store) error) error {
 	p := placeOf(home.Home{Dir: dir})
-	return serve(ctx, p, usualPace, p.announcement())
+	return serve(ctx, p, usualPace, p.announcement(), chore)
 }
 
-func serve(ctx context.Context, p place, pace pace, started func()) error {
+func serve(ctx context.Context, p place, pace pace, started func(), chore func(*cas.Store) error) error {
 	lock, err := os.OpenFile(p.lock(), os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return err
@@ -53,6 +55,7 @@ func serve(ctx context.Context, p place, pace pace, started func()) error {
 	}
 	started()
 	s := &server{place: p, promoter: newPromoter(p, pace)}
+	s.promoter.chore = chore
 	defer s.promoter.close()
 	ctx, s.stop = context.WithCancel(ctx)
 	defer s.stop()

@@ -58,7 +58,7 @@ func newFixture(t *testing.T) fixture {
 func (f fixture) start(pace pace) (left func() bool) {
 	ctx, stop := context.WithCancel(context.Background())
 	ended, end := context.WithCancelCause(context.Background())
-	go func() { end(serve(ctx, f.place, pace, func() {})) }()
+	go func() { end(serve(ctx, f.place, pace, func() {}, nil)) }()
 	f.Cleanup(func() {
 		stop()
 		if <-ended.Done(); !errors.Is(context.Cause(ended), context.Canceled) {

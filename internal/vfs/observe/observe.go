@@ -8,6 +8,7 @@ package observe
 import (
 	"context"
 	"os"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -197,6 +198,18 @@ type Disguise struct {
 	Twins []string
 	// Clocks has every look at the time of day reported, and not only a plug-in's.
 	Clocks bool
+	// Scratch are at most two patterns of true paths that are neither inputs nor
+	// outputs. Opening, linking and removing those need not be reported.
+	Scratch []Pattern
+}
+
+// Pattern matches the paths with a beginning and an end.
+type Pattern struct{ Prefix, Suffix string }
+
+// Matches reports whether a canonical path matches.
+func (p Pattern) Matches(file string) bool {
+	rest, ok := strings.CutPrefix(file, p.Prefix)
+	return ok && strings.HasSuffix(rest, p.Suffix)
 }
 
 // Topic is what a Question is about.

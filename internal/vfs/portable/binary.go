@@ -2,6 +2,7 @@ package portable
 
 import (
 	"bytes"
+	"iter"
 	"slices"
 	"strings"
 )
@@ -18,9 +19,13 @@ type Span struct{ Start, End int }
 //   - Anywhere else it follows as many slashes as it is shorter. In a program,
 //     references to a source file's name are moved past those.
 func (n Names) Deliver(data []byte) []Span {
+	return n.deliver(data, func(name string) iter.Seq[int] { return occurrences(data, name) })
+}
+
+func (n Names) deliver(data []byte, find func(name string) iter.Seq[int]) []Span {
 	e := editor{names: n, data: data}
 	for _, p := range n.Pairs() {
-		for at := range occurrences(data, p.Fixed) {
+		for at := range find(p.Fixed) {
 			if s := e.sectionAt(at); !e.endEarly(s, at, p) && !e.closeUp(s, at) {
 				e.put(at, strings.Repeat("/", p.padding())+p.True)
 				e.moveReferences(s, at, p.padding())

@@ -17,7 +17,12 @@ const mapFrom = 256 << 10
 
 // With calls use with a private copy of a file's content, which it may change
 // but must not keep.
-func With(f *os.File, use func(data []byte) error) (err error) {
+func With(f *os.File, use func(data []byte) error) error { return with(f, true, use) }
+
+// Peek is With for a use that reads only small parts.
+func Peek(f *os.File, use func(data []byte) error) error { return with(f, false, use) }
+
+func with(f *os.File, whole bool, use func(data []byte) error) (err error) {
 	info, err := f.Stat()
 	if err != nil {
 		return err
@@ -34,7 +39,9 @@ func With(f *os.File, use func(data []byte) error) (err error) {
 					panic(r)
 				}
 			}()
-			_ = unix.Madvise(data, unix.MADV_POPULATE_READ) // it only saves faults
+			if whole {
+				_ = unix.Madvise(data, unix.MADV_POPULATE_READ) // it only saves faults
+			}
 			return use(data)
 		}
 	}

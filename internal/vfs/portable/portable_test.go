@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"debug/dwarf"
 	"debug/elf"
+	"errors"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -116,6 +117,26 @@ func TestDeliveryGivesTrueNamesAndCanBeUndone(t *testing.T) {
 		if names.Restore(data); !bytes.Equal(data, stored) {
 			t.Errorf("%s: not restored", command)
 		}
+	}
+}
+
+func TestAScanFindsNamesAtTheEdgesOfItsPieces(t *testing.T) {
+	for _, at := range []int{1, piece - Length, piece - 1, piece, 2*piece - 7, 3*piece + 100 - Length} {
+		stored := make([]byte, 3*piece+100)
+		copy(stored[at:], BuildName)
+		want, got := slices.Clone(stored), slices.Clone(stored)
+		names.Deliver(want)
+		scan, err := ScanFile(bytes.NewReader(stored), int64(len(stored)))
+		before := scan.Checksum()
+		if names.DeliverScanned(got, &scan); err != nil || !bytes.Equal(got, want) || bytes.Equal(got, stored) {
+			t.Errorf("a name at %d was not delivered: %v", at, err)
+		}
+		if again, _ := ScanFile(bytes.NewReader(got), int64(len(got))); again.Checksum() != scan.Checksum() || before == scan.Checksum() {
+			t.Errorf("the checksum has not followed the delivery at %d", at)
+		}
+	}
+	if _, err := ScanFile(bytes.NewReader(nil), piece); !errors.Is(err, ErrTruncated) {
+		t.Errorf("a short file gave %v", err)
 	}
 }
 

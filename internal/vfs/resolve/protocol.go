@@ -12,6 +12,7 @@ import (
 	"unsafe"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/vfs/observe"
 	"github.com/vrift/vrift/internal/vfs/portable"
 )
 
@@ -90,6 +91,7 @@ type Disguise struct {
 	Names             portable.Names
 	Twins             []string
 	Directory, Clocks bool
+	Scratch           []observe.Pattern
 }
 
 var _ = [len(process.disguise.names[0].fixed) - portable.Length - 1]struct{}{}
@@ -100,6 +102,12 @@ func (d Disguise) c() (c C.struct_vr_disguise) {
 		copy(raw(&c.names[i].real), p.True)
 	}
 	copy(raw(&c.twins)[:len(c.twins)-2], strings.Join(d.Twins, "\x00"))
+	for i, p := range d.Scratch {
+		if i < len(c.scratch) && len(p.Prefix) < len(c.scratch[i].prefix) && len(p.Suffix) < len(c.scratch[i].suffix) {
+			copy(raw(&c.scratch[i].prefix), p.Prefix)
+			copy(raw(&c.scratch[i].suffix), p.Suffix)
+		}
+	}
 	if d.Directory {
 		c.directory = 1
 	}

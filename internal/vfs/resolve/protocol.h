@@ -13,7 +13,7 @@
 // Raise it with any change to what the shim shares with the supervisor, here or
 // in resolve.h. The other requests keep their numbers and meanings, so that an
 // upgraded vrift works within a run of an older one.
-#define VR_PROTOCOL 4
+#define VR_PROTOCOL 5
 
 enum vr_request {
     VR_ASK_HELLO = VR_PROTOCOL << 8, // (struct vr_process *) fills it in
@@ -118,6 +118,9 @@ struct vr_disguise {
     char twins[32];     // extensions, each ended by NUL, of files that only the supervisor opens
     uint32_t directory; // getcwd gives the fixed name, but not to plug-ins
     uint32_t clocks;    // any code's look at the time of day is reported like a plug-in's
+    struct vr_pattern {
+        char prefix[304], suffix[16];
+    } scratch[2]; // true paths that are neither inputs nor outputs; unused if the prefix is empty
 };
 
 // The shim's state. The supervisor writes all but `opened`, and reads that.

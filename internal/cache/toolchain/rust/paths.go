@@ -10,6 +10,7 @@ import (
 
 	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/cache/toolchain"
+	"github.com/vrift/vrift/internal/vfs/observe"
 )
 
 // stateDir holds, below the directory of incremental state, that of disguised
@@ -64,11 +65,26 @@ func disguise(c toolchain.Call) toolchain.Disguise {
 		d.State = c.Abs(dir) + "/" + stateDir
 		return dir + "/" + stateDir
 	})
+	d.Scratch = scratch(c, d.State)
 	if out := c.Getenv("OUT_DIR"); c.Names.Holds(out) && mayMap(c, out) {
 		// The option itself goes into the incremental state, with its true path.
 		d.Args, d.State = append(d.Args, "--remap-path-prefix="+out+"="+c.Names.Fix(out)), ""
 	}
 	return d
+}
+
+// scratch names the incremental state, and the objects that rustc removes once it has linked them.
+func scratch(c toolchain.Call, state string) (patterns []observe.Pattern) {
+	if c.Names.Holds(state) {
+		patterns = append(patterns, observe.Pattern{Prefix: state + "/"})
+	}
+	keepsObjects := slices.ContainsFunc(c.Args, func(arg string) bool {
+		return strings.Contains(arg, "save-temps") || strings.Contains(arg, "split-debuginfo") || strings.HasPrefix(arg, "-Z") || arg == "--target"
+	}) || slices.ContainsFunc(toolchain.Option{Flag: "--emit"}.Values(c.Args), func(kinds string) bool { return strings.Contains(kinds, "obj") })
+	if dirs := OutDir.Values(c.Args); len(dirs) == 1 && c.Names.Holds(dirs[0]) && unit(c.Args) != "" && !keepsObjects {
+		patterns = append(patterns, observe.Pattern{Prefix: dirs[0] + "/" + unit(c.Args) + ".", Suffix: ".rcgu.o"})
+	}
+	return patterns
 }
 
 // mayMap reports whether dir holds generated sources, and none of them asks for

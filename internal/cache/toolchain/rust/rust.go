@@ -125,10 +125,14 @@ func subject(c toolchain.Call) string {
 	return name
 }
 
+// unit returns the stem of a command's outputs.
+func unit(args []string) string {
+	return crateName(args) + strings.Join(codegen("extra-filename=").Values(args), "")
+}
+
 func outputs(args []string) []string {
 	named := toolchain.Option{Flag: "-o"}.Values(args)
-	unit := crateName(args) + strings.Join(codegen("extra-filename=").Values(args), "")
-	if dirs := OutDir.Values(args); len(dirs) == 1 && unit != "" {
+	if dirs, unit := OutDir.Values(args), unit(args); len(dirs) == 1 && unit != "" {
 		named = append(named, dirs[0]+"/"+unit+".*", dirs[0]+"/lib"+unit+".*")
 	}
 	return named
