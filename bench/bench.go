@@ -20,6 +20,7 @@ type bench struct {
 	scratch string
 	home    string    // the current VRIFT_HOME
 	timings []outcome // for the chart
+	atEnd   []func()  // they stop further daemons
 }
 
 // dir returns a new, empty directory. All are removed when the suite ends, and
@@ -81,6 +82,9 @@ func (b *bench) stopDaemon() {
 }
 
 func (b *bench) cleanUp() {
+	for _, stop := range b.atEnd {
+		stop()
+	}
 	b.stopDaemon()
 	_ = tree.RemoveAll(b.scratch)
 }

@@ -61,7 +61,6 @@ type cargoProject struct {
 type checkout struct {
 	cargoProject
 	wrapper []string
-	program []string // takes the place of cargo, if set
 	path    string
 	edits   int
 }
@@ -100,11 +99,7 @@ func (c *checkout) building(name string, before func()) contender {
 func (c *checkout) renew() { c.path, c.edits = c.clone(c.source), 0 }
 
 func (c *checkout) cargo(verb string) {
-	program := c.program
-	if program == nil {
-		program = []string{"cargo"}
-	}
-	c.run(c.path, slices.Concat(c.wrapper, program, []string{verb, "--frozen"})...)
+	c.run(c.path, slices.Concat(c.wrapper, []string{"cargo", verb, "--frozen"})...)
 }
 
 // settle keeps the daemon's work for one turn out of the next.

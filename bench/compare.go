@@ -27,9 +27,6 @@ type contender struct {
 	note    string // is printed after the figures
 }
 
-// fastestOther, as a contender's against, is whichever other has the least median.
-const fastestOther = "*"
-
 // compare gives the contenders b.rounds turns each, in the order given, and
 // prints their table. Ratios are taken within each round, so that a slow spell
 // of the machine weighs on both sides.
@@ -78,14 +75,7 @@ func (c contender) turn() (figure float64) {
 func printTable(out io.Writer, contenders []contender, figures map[string][]float64) {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	for _, c := range contenders {
-		own, against := figures[c.name], c.against
-		switch against {
-		case "":
-			against = contenders[0].name
-		case fastestOther:
-			others := slices.DeleteFunc(slices.Clone(contenders), func(other contender) bool { return other.name == c.name })
-			against = slices.MinFunc(others, func(a, b contender) int { return cmp.Compare(median(figures[a.name]), median(figures[b.name])) }).name
-		}
+		own, against := figures[c.name], cmp.Or(c.against, contenders[0].name)
 		base, ratio := figures[against], ""
 		require(base != nil || against == "-", "%q is compared with %q, which is no contender", c.name, against)
 		if base != nil && against != c.name {

@@ -34,16 +34,16 @@ func TestTable(t *testing.T) {
 
 func TestChartIsToScaleAndKeepsTextAsText(t *testing.T) {
 	var svg struct {
-		Texts []string `xml:"text"`
+		Texts []string `xml:"g>text"`
 		Rects []struct {
 			Width string `xml:"width,attr"`
-		} `xml:"rect"`
+		} `xml:"g>rect"`
 	}
 	text := chart([]outcome{{"<a> & b", []contender{{name: "plain"}, {name: "vrift"}}, map[string][]float64{"plain": {10}, "vrift": {1}}}})
 	if err := xml.Unmarshal([]byte(text), &svg); err != nil {
 		t.Fatal(err)
 	}
-	if svg.Texts[0] != "<a> & b" || svg.Texts[4] != "1 s (10.0%)" || svg.Rects[1].Width != "440.0" || svg.Rects[2].Width != "44.0" {
+	if svg.Texts[0] != "<a> & b" || svg.Texts[4] != "1 s" || svg.Rects[0].Width != "145.0" || svg.Rects[1].Width != "14.5" {
 		t.Errorf("got %+v", svg)
 	}
 }

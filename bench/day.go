@@ -70,7 +70,7 @@ func (p *dayProject) steps() []step {
 		all = append(all, step{title: "A library changes", prepare: (*desk).editLibrary, target: atMost(1.05)})
 	}
 	all = append(all, step{
-		title: "New worktree, just after an edit was built and committed", against: newWorktree, skipPlain: true, target: atMost(0.02),
+		title: "New worktree, after a committed edit", against: newWorktree, skipPlain: true, target: atMost(0.02),
 		prepare: func(d *desk) {
 			from := d.current()
 			d.editProgram()

@@ -73,11 +73,13 @@ func (d *desk) addWorktree(from *worktree) *worktree {
 }
 
 // work runs one of the project's commands through the tool.
-func (d *desk) work(argv []string) string {
+func (d *desk) work(argv []string) string { return d.run(d.current().path, d.commandLine(argv)...) }
+
+func (d *desk) commandLine(argv []string) []string {
 	if d.cargo != nil {
 		argv = slices.Concat(d.cargo, argv[1:])
 	}
-	return d.run(d.current().path, slices.Concat(d.env, d.wrapper, argv)...)
+	return slices.Concat(d.env, d.wrapper, argv)
 }
 
 func (d *desk) build() {

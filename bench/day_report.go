@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/dustin/go-humanize/english"
@@ -27,7 +28,11 @@ func (d *day) report() {
 			}
 		}
 		d.print(s.title, rows, times)
-		d.timings = append(d.timings, outcome{d.project.title + ": " + s.title, rows, times})
+		// The chart has one plain row for each step, and no floor.
+		shown := slices.DeleteFunc(slices.Clone(rows), func(c contender) bool {
+			return c.name == floorName || times[plainName] != nil && strings.HasPrefix(c.name, plainName+": ")
+		})
+		d.timings = append(d.timings, outcome{d.project.title + ": " + s.title, shown, times})
 	}
 	var rows []contender
 	for _, t := range d.tools {

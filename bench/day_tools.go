@@ -49,7 +49,7 @@ const (
 	asFloor
 )
 
-const plainName = "plain"
+const plainName, floorName = "plain", "the floor"
 
 func toolNames() []string {
 	names := []string{"vrift", "enabled", "stable", "floor", "ccache"}
@@ -68,7 +68,7 @@ func (r rustCache) key() string {
 func (b *bench) tools(p *dayProject) []tool {
 	all := []tool{{key: plainName, name: plainName, front: livingIn}, vriftTool("vrift", "vrift run"), enabledTool(b)}
 	if p.usesCargo() {
-		all = append(all, tool{key: "floor", name: "the floor", role: asFloor, front: livingIn})
+		all = append(all, tool{key: "floor", name: floorName, role: asFloor, front: livingIn})
 		for _, peer := range rustCaches() {
 			all = append(all, tool{
 				key: peer.key(), name: strings.Replace(peer.crate, "@", " ", 1), role: asPeer, cargo: peer.cargo, start: peer.start, stop: peer.stop,

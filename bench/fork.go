@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -11,6 +12,8 @@ import (
 
 func init() {
 	register("fork", func(b *bench) {
+		forkForReal(b, "the file system of TMPDIR", b.dir(), "-a", 0.7)
+		forkOnXFS(b)
 		forkNodeProject(b)
 		forkCargoProject(b)
 	})
@@ -33,7 +36,37 @@ func gitProject(b *bench, dir, ignored string) {
 	b.run(dir, "vrift", "init")
 }
 
-func forkOf(b *bench, dir string) string { return strings.TrimSpace(b.run(dir, "vrift", "create")) }
+func forkOf(b *bench, dir string, flags ...string) string {
+	return strings.TrimSpace(b.run(dir, append([]string{"vrift", "create"}, flags...)...))
+}
+
+// forkForReal sets a fork below dir against cp with those flags.
+func forkForReal(b *bench, where, dir, flags string, share float64) {
+	project := must(os.MkdirTemp(dir, ""))
+	check(os.WriteFile(filepath.Join(project, "index.js"), []byte(`console.log(require("lodash").sum([1, 2]))`), 0o644))
+	gitProject(b, project, "/node_modules/")
+	b.run(project, "cp", "-a", nodeModules(b), ".")
+	files := strings.Count(b.run(project, "find", "node_modules", "-type", "f"), "\n")
+	var last string
+	b.compare(fmt.Sprintf("Forking %d files, on %s", files, where),
+		contender{name: "cp " + flags, run: func() {
+			b.run(project, slices.Concat([]string{"cp"}, strings.Fields(flags), []string{".", must(os.MkdirTemp(dir, ""))})...)
+		}},
+		contender{name: "vrift create", target: atMost(share), run: func() { last = forkOf(b, project) }, check: func() {
+			got := b.run(last, "node", "index.js")
+			require(got == "3\n", "index.js printed %q in the fork", got)
+		}})
+}
+
+func forkOnXFS(b *bench) {
+	dir, image := b.dir(), b.dir()+"/image"
+	if b.command(dir, "sh", "-ec", `truncate -s 4G "$0"; /sbin/mkfs.xfs -q "$0"; mount -o loop "$0" "$1"`, image, dir).Run() != nil {
+		fmt.Println("\nForks on XFS are left out: mounting one needs root, xfsprogs and a loop device.")
+		return
+	}
+	defer b.run(b.scratch, "umount", "--lazy", dir)
+	forkForReal(b, "XFS", dir, "-a --reflink", 1)
+}
 
 func forkNodeProject(b *bench) {
 	// Linking moves the ctime of every file, so cp has a project of its own.
@@ -47,7 +80,7 @@ func forkNodeProject(b *bench) {
 
 	var last string
 	forking := func(name string, from *string) contender {
-		return contender{name: name, run: func() { last = forkOf(b, *from) }, check: func() {
+		return contender{name: name, run: func() { last = forkOf(b, *from, "--virtual") }, check: func() {
 			got := b.run(last, "vrift", "run", "node", "index.js")
 			require(got == "3\n", "index.js printed %q in the fork", got)
 		}}
@@ -60,21 +93,23 @@ func forkNodeProject(b *bench) {
 		b.newHome()
 		b.run(project, "sh", "-ec", "rm -r .rift .vrift || true; vrift init")
 	}
-	b.compare(fmt.Sprintf("Forking, node_modules of %d files", files), copying("-a"), first)
+	b.compare(fmt.Sprintf("Virtual forks, node_modules of %d files", files), copying("-a"), first)
 
-	child, tenfold := forkOf(b, project), forkOf(b, project)
+	child, tenfold := forkOf(b, project, "--virtual"), forkOf(b, project, "--virtual")
 	for i := range 9 {
 		// A file of its own keeps each copy from being the same tree.
 		copyPath := fmt.Sprintf("/vrift/copy%d", i)
 		b.run(tenfold, "vrift", "ingest", nodeModules(b), copyPath)
 		b.run(tenfold, "vrift", "run", "sh", "-c", `echo "$0" > "$0/name"`, copyPath)
 	}
-	tenfold = forkOf(b, tenfold)
+	tenfold = forkOf(b, tenfold, "--virtual")
 	b.compare("Forking again", copying("-al"),
 		forking("later fork", &project).wanting(timesAsFast(8)),
 		forking("fork of a fork", &child).wanting(atMost(0.05)),
 	)
-	quick := func(name, from string) contender { return contender{name: name, run: func() { forkOf(b, from) }} }
+	quick := func(name, from string) contender {
+		return contender{name: name, run: func() { forkOf(b, from, "--virtual") }}
+	}
 	b.compareOften("Forking a fork",
 		quick("as it is", child),
 		quick("ten times the virtual files", tenfold).wanting(addsAtMost(2*time.Millisecond)),
@@ -95,7 +130,7 @@ func forkCargoProject(b *bench) {
 	var last string
 	b.compare("Ten forks of the built 40-crate project",
 		contender{name: "the project and its store", unit: "MB", measure: func() float64 { return size }},
-		contender{name: "added by the forks", unit: "MB", target: atMost(0.05), measure: func() float64 {
+		contender{name: "added by the forks", unit: "MB", measure: func() float64 {
 			before := megabytes(b, project, b.home, storage)
 			for range 10 {
 				last = forkOf(b, project)

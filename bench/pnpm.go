@@ -2,47 +2,11 @@ package main
 
 import (
 	"os"
-	"slices"
 	"strings"
 	"time"
 )
 
-// These suites fill a cache for each peer, so they run only when named.
-func init() {
-	registerOptional("ccache", compareCcache)
-	registerOptional("pnpm", comparePnpm)
-}
-
-func compareCcache(b *bench) {
-	g := newGoogletest(b)
-	ccache := []string{"env", "CCACHE_DIR=" + b.dir(), "CMAKE_C_COMPILER_LAUNCHER=ccache", "CMAKE_CXX_COMPILER_LAUNCHER=ccache"}
-	// With debug information, base_dir shares results only if hash_dir is off.
-	relocating := append(slices.Clone(ccache), "CCACHE_BASEDIR="+b.scratch, "CCACHE_NOHASHDIR=1")
-	var contenders []contender
-	for _, c := range []struct {
-		name    string
-		wrapper []string
-		moves   bool
-	}{
-		{"ccache, same directory", ccache, false},
-		{"vrift, same directory", []string{"vrift", "run"}, false},
-		{"ccache, another directory", ccache, true},
-		{"ccache with base_dir, another directory", relocating, true},
-		{"vrift, another directory", []string{"vrift", "run"}, true},
-		{"vrift --stable, another directory", []string{"vrift", "run", "--stable"}, true},
-	} {
-		own := g
-		own.renew()
-		own.build(c.wrapper...)
-		before := own.clean
-		if c.moves {
-			before = own.renew
-		}
-		contenders = append(contenders, own.building(c.name, before, c.wrapper...))
-	}
-	b.compare("googletest, warm, against "+firstLine(b.run(b.scratch, "ccache", "--version")),
-		append([]contender{g.building("plain", g.renew)}, contenders...)...)
-}
+func init() { registerOptional("pnpm", comparePnpm) }
 
 // comparePnpm times the ways to a second working copy of a Node project.
 func comparePnpm(b *bench) {
@@ -62,7 +26,7 @@ func comparePnpm(b *bench) {
 	b.run(project, "cp", "-a", manifest, filled+"/pnpm-lock.yaml", nodeModules(b), ".")
 	gitProject(b, project, "/node_modules/")
 	time.Sleep(2 * time.Second) // younger files are read again by every fork
-	forkOf(b, project)
+	forkOf(b, project, "--virtual")
 
 	var dir string
 	worktree := func() {
@@ -81,7 +45,8 @@ func comparePnpm(b *bench) {
 			b.run(dir, append(install, "--store-dir", store, "--offline", "--frozen-lockfile")...)
 		}},
 		contender{name: "git worktree, without node_modules", run: worktree},
-		contender{name: "vrift create", run: func() { dir = forkOf(b, project) }, check: works("vrift", "run")},
+		contender{name: "vrift create", run: func() { dir = forkOf(b, project) }, check: works()},
+		contender{name: "vrift create --virtual", run: func() { dir = forkOf(b, project, "--virtual") }, check: works("vrift", "run")},
 	)
 }
 
