@@ -101,7 +101,7 @@ func (f *Footprint) Access(a observe.Access) {
 		}
 	case observe.Truncate:
 		f.open(n, observe.Access{Flags: unix.O_WRONLY})
-	case observe.Chmod, observe.Touch:
+	case observe.Chmod, observe.Touch, observe.SetXattr:
 		f.setAttribute(n, a)
 	case observe.Connect:
 		if _, errno := f.state(n); errno == 0 && n.written == 0 {
@@ -364,7 +364,7 @@ func (f *Footprint) move(from, to *node) {
 	}
 	if to != nil {
 		f.remove(to)
-		to.backdated = from.backdated
+		to.backdated, to.attributed = from.backdated, from.attributed
 		for name, child := range from.children {
 			if child.written != 0 {
 				f.move(child, f.child(to, name))
@@ -381,6 +381,10 @@ func (f *Footprint) setAttribute(n *node, a observe.Access) {
 		f.probe(n, 0)
 	case n.written == 0 && a.Op == observe.Chmod:
 		f.refuse(runlog.Because(runlog.Unmodelled, "changed the mode of %s, which it did not write", n.path))
+	case n.written == 0 && a.Op == observe.SetXattr:
+		f.refuse(runlog.Because(runlog.Unmodelled, "changed the attributes of %s, which it did not write", n.path))
+	case a.Op == observe.SetXattr: // cp -p sets a mode this way, which leaves no attribute
+		n.replaced, n.attributed = true, true
 	case n.written == 0:
 		f.refuse(runlog.Because(runlog.Unmodelled, "changed the times of %s, which it did not write", n.path))
 	case a.Op == observe.Chmod:

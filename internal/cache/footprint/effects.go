@@ -147,6 +147,12 @@ func (f *Footprint) stamped(o entry.Output) bool {
 	return toolchain.Stamped(head[:n])
 }
 
+// hasAttributes errs towards yes.
+func hasAttributes(info observe.Info) bool {
+	size, err := unix.Llistxattr(info.Path, nil)
+	return size > 0 || err != nil && !errors.Is(err, unix.ENOTSUP)
+}
+
 func (c change) is(kind uint32) bool { return c.exists && c.after.Mode&unix.S_IFMT == kind }
 
 // untouched reports whether the command could have changed the node, but did not.
@@ -166,6 +172,9 @@ func (f *Footprint) outputs(nodes []*node, changes map[*node]change, stage Stage
 		}
 		if c.backdated && c.exists {
 			f.refuse(runlog.Because(runlog.Unmodelled, "set the times of %s", c.path))
+		}
+		if c.attributed && c.exists && hasAttributes(c.after) {
+			f.refuse(runlog.Because(runlog.Unmodelled, "set extended attributes of %s", c.path))
 		}
 		kind := c.after.Mode & unix.S_IFMT
 		if n.errno == 0 && (!c.exists || !n.was(kind) || kind == unix.S_IFLNK) {

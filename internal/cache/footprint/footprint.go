@@ -67,10 +67,11 @@ type node struct {
 	examined bool // it asked for its status, or tried to remove it
 	opens    int  // how often its old content, or its absence, was read
 
-	written   int  // when it was last changed; zero if never
-	replaced  bool // the old content is gone
-	truncated bool // by open, which keeps an old file's mode and other names
-	backdated bool
+	written    int  // when it was last changed; zero if never
+	replaced   bool // the old content is gone
+	truncated  bool // by open, which keeps an old file's mode and other names
+	backdated  bool
+	attributed bool // its extended attributes were changed
 }
 
 func (n *node) was(kind uint32) bool { return n.errno == 0 && n.before.Mode&unix.S_IFMT == kind }

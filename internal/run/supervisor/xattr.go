@@ -76,7 +76,7 @@ func (t *trap) listxattr(path ops.Path) (int64, error) {
 }
 
 func (t *trap) changeXattr(path ops.Path, x ops.Xattr) (int64, error) {
-	if t.observe(observe.Other, 0, path); t.unreadable != nil {
+	if t.observe(observe.SetXattr, 0, path); t.unreadable != nil {
 		return t.refuseXattr(path)
 	}
 	x.Change = true

@@ -92,6 +92,7 @@ const (
 	Chmod              // by path or by descriptor
 	Touch              // times set, by path or by descriptor; Flags is 1 for explicit times
 	Xattr              // extended attributes read
+	SetXattr           // extended attributes set or removed
 	Statfs             //
 	Network            // a socket that is not a Unix socket
 	Connect            // connect to a Unix socket; Path is "" for an abstract one

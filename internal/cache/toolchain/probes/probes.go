@@ -21,8 +21,8 @@ func pattern(expr string) func() *regexp.Regexp {
 
 var (
 	// Each of these probes ends with its script, which does not look for its name in it.
-	probeNames = []string{"meson-private/tmp", "ztest", "conftest", "cgo-gcc-input-", "autocfg_"}
-	probeName  = pattern(`meson-private/(tmp[a-z0-9_]{8})\b|\b(ztest\d{3,}|conftest\d{3,}|cgo-gcc-input-\d+|autocfg_[0-9a-f]{16})`)
+	probeNames = []string{"meson-private/tmp", "ztest", "conftest", "cgo-gcc-input-", "autocfg_", "/dummy.c"}
+	probeName  = pattern(`meson-private/(tmp[a-z0-9_]{8})\b|\b(ztest\d{3,}|conftest\d{3,}|cgo-gcc-input-\d+|autocfg_[0-9a-f]{16})|/(cg\w{6})/dummy\.c$`)
 
 	temporaryDirectory = pattern(`^.*?/(pip-install-\w{8}/[^/]+|pip-(req-build|wheel)-\w{8}|tmp\w{8}\.build-temp|go-build\d+)(/|$)`)
 )
@@ -34,7 +34,7 @@ func randomNames(c toolchain.Call) []string {
 				continue
 			}
 			if m := probeName().FindStringSubmatch(arg); m != nil {
-				return []string{m[1] + m[2]}
+				return []string{m[1] + m[2] + m[3]}
 			}
 		}
 	}
