@@ -11,7 +11,7 @@ PARTS := bin/vrift bin/vriftd bin/vrift-remote
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-.PHONY: all test test-race test-long demo bench lint lint-go lint-c clean FORCE
+.PHONY: all test test-race test-long test-arm64 demo bench lint lint-go lint-c clean FORCE
 
 -include c/rules.mk
 include bindings/rules.mk
@@ -45,6 +45,12 @@ test-long:
 	@.ci/setup build demo test
 	@$(MAKE) --no-print-directory all
 	@GO='$(GO)' SCALE='$(SCALE)' SEED='$(SEED)' tests/long
+
+# The packages' tests for arm64, under qemu-user. That has neither seccomp nor ptrace, so no run is among them.
+ARM64_PACKAGES = ./cas ./catalog ./manifest ./internal/...
+test-arm64:
+	@.ci/setup build test arm64
+	CC=aarch64-linux-gnu-gcc CGO_ENABLED=1 GOARCH=arm64 QEMU_LD_PREFIX=/usr/aarch64-linux-gnu $(GO) test -exec qemu-aarch64 $(ARM64_PACKAGES)
 
 demo:
 	@.ci/setup build demo

@@ -18,10 +18,11 @@ import (
 var rootCommand = &cobra.Command{
 	Use:   "vrift",
 	Short: "Never build or store the same bytes twice",
-	Long: `Put "vrift run" in front of an unchanged build command. Work that any checkout
-has already done is replayed, every artifact is stored once, and a built
-workspace forks in milliseconds.`,
-	Example: `  vrift run cargo build
+	Long: `vrift is a build cache for Rust, C and C++. Work that any checkout has already
+done is replayed, with that checkout's own paths. Run "vrift enable" once, or
+put "vrift run" in front of a command.`,
+	Example: `  vrift enable
+  vrift run cargo build
   vrift stats`,
 	Version:       home.Version(),
 	SilenceErrors: true,

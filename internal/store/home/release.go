@@ -10,7 +10,7 @@ import (
 )
 
 // version is that of a build from a source tree, and of its packages.
-const version = "0.2.0"
+const version = "0.3.0"
 
 // Version returns the version of this vrift.
 func Version() string {
