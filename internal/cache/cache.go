@@ -136,7 +136,7 @@ func (c *Cache) Begin(ctx context.Context, s observe.Start) (*observe.Result, ob
 		c.hydrate(c.expand(s.Args, s.Dir, 0), !forwards)
 		return nil, nil
 	}
-	tool := c.identify(s.Path, s.Args, s.Parent)
+	tool := c.identify(s.Path, s.Args, s.Env, s.Parent)
 	if tool == nil || s.Outer != nil && !tool.Whole {
 		return nil, nil
 	}

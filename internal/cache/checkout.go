@@ -58,7 +58,7 @@ func (r *recording) judgePaths(e *entry.Entry, escape string) {
 	switch {
 	case escape != "":
 		r.belong("its way to a file led through the directory above " + escape)
-	case r.names.Mentioned(string(printed[1])) && !r.Merged && !r.tool.Authored, r.names.Mentioned(r.names.FixText(string(printed[1]) + string(printed[2]))):
+	case r.names.Mentioned(string(printed[1])) && !r.Merged && !r.tool.Authored && len(r.aliases) == 0, r.names.Mentioned(r.names.FixText(string(printed[1]) + string(printed[2]))):
 		r.belong("it printed its path")
 	case r.opaque != "" && knows && len(e.Outputs) > 0:
 		r.belong("a path could hide in its output (" + r.opaque + ")")

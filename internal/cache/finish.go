@@ -2,6 +2,7 @@ package cache
 
 import (
 	"bytes"
+	"cmp"
 	"maps"
 	"path"
 	"slices"
@@ -76,7 +77,7 @@ func (r *recording) Finish(result observe.Result) {
 		r.log(p, r.miss)
 	})
 	if r.stateName != "" && r.belongs == "" && !r.tainted && (r.program == nil || !r.knowsPath) && result.Status == 0 {
-		r.inBackground(r.seedKey(), func() { r.harvest(r.stateDir, r.stateName) })
+		r.inBackground(r.seedKey(), func() { r.harvest(r.stateDir, r.stateName, r.undeclared) })
 	}
 }
 
@@ -148,7 +149,7 @@ func (r *recording) newEntry(result observe.Result, batch *cas.Batch) (*entry.En
 		return nil, nil, refusal
 	}
 	e.Inputs, e.Outputs = effects.Inputs, effects.Outputs
-	if refusal = r.addConditions(e, effects); refusal != nil {
+	if refusal = cmp.Or(r.addConditions(e, effects), r.carryInputs(e)); refusal != nil {
 		return nil, nil, refusal
 	}
 	return e, effects.Replaced, failure

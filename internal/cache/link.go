@@ -2,7 +2,6 @@ package cache
 
 import (
 	"errors"
-	"path"
 	"slices"
 
 	"github.com/vrift/vrift/cas"
@@ -34,18 +33,15 @@ func (c *Cache) real(file string) string {
 	return file
 }
 
-// mayLink reports whether nothing needs the digest of a finished output at once.
+// mayLink reports whether nothing needs the digest of a finished output at once. Programs
+// such as gzip refuse a file with a second name, so it must be one that its builder links anyway.
 func (r *recording) mayLink(info observe.Info) bool {
-	if info.Size < minLinked || info.Mode&0o100 == 0 || info.Virtual || r.program != nil ||
-		!r.tool.Whole || r.outer != nil || r.opts.Remote != nil || r.opts.Verify || !r.damaged.IsZero() || slices.Contains(r.tool.Shared, path.Ext(info.Path)) {
+	if info.Size < minLinked || info.Mode&0o100 == 0 || info.Virtual || r.program != nil || r.tool.Bulk == nil || r.lock == "" ||
+		r.outer != nil || r.opts.Remote != nil || r.opts.Verify || !r.damaged.IsZero() {
 		return false
 	}
-	if r.tool.Bulk != nil {
-		if bulk, _ := r.tool.Bulk(r.call, r.Parent, []string{info.Path, "witness.d"}); bulk != nil {
-			return false
-		}
-	}
-	return true
+	bulk, _ := r.tool.Bulk(r.call, r.Parent, []string{info.Path, "witness.d"})
+	return bulk == nil
 }
 
 // link takes the place of staging an output, if it can.

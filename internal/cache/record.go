@@ -25,14 +25,15 @@ import (
 // observe.Recording.
 type recording struct {
 	*job
-	started  time.Time
-	files    *footprint.Footprint
-	disguise observe.Disguise
-	stateDir string // the incremental state, if it is to become a seed
-	scratch  func(file string) bool
-	program  *program // the output that is linked in place of being stored
-	unlisted bool
-	foreign  string // PWD, if that is not the command's directory
+	started    time.Time
+	files      *footprint.Footprint
+	disguise   observe.Disguise
+	stateDir   string // the incremental state, if it is to become a seed
+	scratch    func(file string) bool
+	program    *program      // the output that is linked in place of being stored
+	undeclared []entry.Input // what that state depends on, unknown to the compiler
+	unlisted   bool
+	foreign    string // PWD, if that is not the command's directory
 
 	launched atomic.Bool  // whether the command itself has been executed
 	seeding  atomic.Int64 // the latest process that may read /dev/urandom
@@ -132,7 +133,7 @@ func (j *job) rules(scratch []observe.Pattern) footprint.Rules {
 	}
 	var unlisted, listed []string
 	if j.tool.Unlisted != nil {
-		unlisted, listed = j.tool.Unlisted(j.call.Args)
+		unlisted, listed = j.tool.Unlisted(j.call)
 	}
 	listed = canonical(listed)
 	states := canonical(j.tool.State.Values(j.call.Args))

@@ -96,7 +96,12 @@ func (j *job) sow(dir string) (wanted bool) {
 	if names, _ := j.opts.View.List(top); len(names) > 0 {
 		return false
 	}
-	if j.plant(s, dir, top) != nil {
+	undeclared := renamed(s.Entry, j.names.True, nil).Inputs
+	if slices.ContainsFunc(undeclared, func(in entry.Input) bool { _, same := j.prober.Check(&in); return !same }) {
+		return true
+	}
+	if j.plant(s, dir, top) != nil || j.writeList(undeclared) != nil {
+		_ = os.RemoveAll(j.real(top)) // or else the compiler checks it as ever
 		s.drop()
 		return true
 	}
@@ -137,8 +142,8 @@ func (j *job) plant(s *seed, dir, top string) error {
 
 // harvest makes the state in the directory name of dir the command's seed. Without one,
 // a first edit only takes longer.
-func (j *job) harvest(dir, name string) {
-	e := &entry.Entry{Key: j.seedKey(), Conditions: []entry.Condition{seedDay()}}
+func (j *job) harvest(dir, name string, undeclared []entry.Input) {
+	e := renamed(&entry.Entry{Key: j.seedKey(), Conditions: []entry.Condition{seedDay()}, Inputs: undeclared}, j.names.Fix, nil)
 	var files []linked.File
 	if j.list(e, &files, dir, "/"+name) != nil || len(files) == 0 {
 		return

@@ -8,6 +8,7 @@ import (
 
 	"github.com/vrift/vrift/internal/cache/toolchain"
 	"github.com/vrift/vrift/internal/cache/toolchain/builtin"
+	"github.com/vrift/vrift/internal/vfs/observe"
 )
 
 // onRequest stands for a program that the user has asked to cache.
@@ -80,7 +81,7 @@ func (c *Cache) isDue(tool *toolchain.Tool) bool {
 
 // identify returns what a command's program is, or nil if it is not to be cached.
 // Parent is the name of the program that has started it.
-func (c *Cache) identify(file string, args []string, parent string) *toolchain.Tool {
+func (c *Cache) identify(file string, args, env []string, parent string) *toolchain.Tool {
 	candidates := c.testsNamed(file)
 	if tool := c.named(file); tool != nil {
 		candidates = append(candidates, tool)
@@ -89,6 +90,9 @@ func (c *Cache) identify(file string, args []string, parent string) *toolchain.T
 		return nil
 	}
 	for _, tool := range candidates {
+		if _, given := observe.Getenv(env, tool.Given); tool.Given != "" && !given {
+			continue
+		}
 		if (tool.Parents == nil || slices.Contains(tool.Parents, parent)) && !tool.IsSkipped(args[1:]) && c.bearsMark(file, tool) {
 			return tool
 		}

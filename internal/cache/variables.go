@@ -46,7 +46,8 @@ func (r *recording) variables(e *entry.Entry) []string {
 			}
 		}
 	}
-	printed := len(r.diagnostics(e.Result, false)) > 0
+	diagnostics := r.diagnostics(e.Result, false)
+	printed := len(diagnostics) > 0
 	declared := r.declared(e)
 	for _, name := range slices.Sorted(maps.Keys(r.asked)) {
 		switch bySource := r.asked[name] || declared(name); {
@@ -58,7 +59,7 @@ func (r *recording) variables(e *entry.Entry) []string {
 			count(name, false)
 		}
 	}
-	if printed {
+	if printed && bytes.Contains(bytes.ToLower(diagnostics), []byte(r.tool.ToneMark)) {
 		for _, name := range r.tool.Tone {
 			counted[name] = true
 		}

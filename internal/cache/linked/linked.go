@@ -17,6 +17,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"time"
 
@@ -37,6 +38,9 @@ const (
 	Built  Kind = "built"  // a unit's first program, which the daemon stores soon
 	Edited Kind = "edited" // a later one, which waits until it is wanted or replaced
 	Seed   Kind = "seed"   // incremental state, which waits until its checkout has dropped it
+	// Stored is what is left of a program until its checkout has dropped it. Removing the link
+	// sooner would move the file's ctime, and make a tar that is reading it fail.
+	Stored Kind = "stored"
 )
 
 // Record is an entry, and what it takes to store its linked outputs.
@@ -130,8 +134,10 @@ func (s Set) Put(d *Draft, key entry.Key, owner string, r Record) error {
 // Drop removes the record of the checkout at owner, if it has one.
 func (s Set) Drop(key entry.Key, owner string) { (&Record{dir: s.ownDir(key, owner)}).Remove() }
 
-// Find returns the records of a key.
-func (s Set) Find(key entry.Key) []*Record { return read(s.keyDir(key)) }
+// Find returns the records of a key that are not stored yet.
+func (s Set) Find(key entry.Key) []*Record {
+	return slices.DeleteFunc(read(s.keyDir(key)), func(r *Record) bool { return r.Kind == Stored })
+}
 
 func read(keyDir string) (records []*Record) {
 	owners, _ := os.ReadDir(keyDir)

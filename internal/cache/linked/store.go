@@ -1,6 +1,7 @@
 package linked
 
 import (
+	"encoding/json"
 	"errors"
 	"io/fs"
 	"os"
@@ -8,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/vrift/vrift/cas"
+	"github.com/vrift/vrift/internal/base/atomicfile"
 	"github.com/vrift/vrift/internal/cache/entry"
 	"github.com/vrift/vrift/internal/store/home"
 	"github.com/vrift/vrift/internal/vfs/portable"
@@ -61,6 +63,9 @@ func StorePrograms(h home.Home) error {
 
 // StoreOne makes an ordinary entry of r. If a file has changed, r is merely dropped.
 func (s Set) StoreOne(store *cas.Store, r *Record) error {
+	if r.Kind == Stored {
+		return r.retire()
+	}
 	batch := store.NewBatch()
 	defer batch.Discard()
 	e, err := r.stage(batch)
@@ -69,8 +74,26 @@ func (s Set) StoreOne(store *cas.Store, r *Record) error {
 	} else if errors.Is(err, ErrChanged) || errors.Is(err, portable.ErrTruncated) || errors.Is(err, fs.ErrNotExist) {
 		err = nil
 	}
-	if err == nil {
+	if err != nil {
+		return err
+	}
+	return r.retire()
+}
+
+// retire removes a record that has been dealt with, or else notes that it has.
+func (r *Record) retire() error {
+	if r.Kind == Seed || r.orphaned() {
 		r.Remove()
+		return nil
+	} else if r.Kind == Stored {
+		return nil
+	}
+	text, err := json.Marshal(Record{Version: formatVersion, Kind: Stored, Files: r.Files})
+	if err == nil {
+		err = atomicfile.WriteFile(r.dir+"/record", text, 0o600)
+	}
+	if errors.Is(err, fs.ErrNotExist) { // its checkout has built again
+		return nil
 	}
 	return err
 }

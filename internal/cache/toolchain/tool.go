@@ -76,6 +76,8 @@ type Tool struct {
 	After string
 	// Parents, if there are any, are the programs of which one must start it.
 	Parents []string
+	// Given, if set, is a variable that only this tool is started with.
+	Given string
 	// Skips reports whether a command is not to be cached as a whole, as when it
 	// runs other people's programs.
 	Skips func(args []string) bool
@@ -101,13 +103,15 @@ type Tool struct {
 	// Display are the beginnings of arguments, and Tone the variables, that only
 	// shape diagnostics.
 	Display, Tone []string
+	// ToneMark, if set, is in all diagnostics on which Tone has an effect, in lower case.
+	ToneMark string
 	// Ambient are variables that count only if it asks for them, even if it may copy them all.
 	Ambient []string
 	// Chatter is the beginning of lines on standard error that are no diagnostics.
 	Chatter string
 	// Unlisted returns the directories whose listing is no input, and those that
 	// other arguments make count after all.
-	Unlisted func(args []string) (unlisted, listed []string)
+	Unlisted func(c Call) (unlisted, listed []string)
 	// Ascends are names that it looks for in every directory above the project.
 	Ascends []string
 	// State is the option that names a directory of incremental state, and IsState

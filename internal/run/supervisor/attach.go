@@ -138,7 +138,7 @@ func (a *attacher) caches(pid tracee.TID, q resolve.Inquiry) bool {
 	}
 	args, _, err := pid.Strings(q.Args)
 	env, _, failed := pid.Strings(q.Env)
-	if enabled, _ := observe.Getenv(env, "VRIFT_ENABLED"); err != nil || failed != nil || enabled == "0" || !a.admits(pid) || !a.s.cache.Takes(file, args, t.readStatus().Parent.Name()) {
+	if enabled, _ := observe.Getenv(env, "VRIFT_ENABLED"); err != nil || failed != nil || enabled == "0" || !a.admits(pid) || !a.s.cache.Takes(file, args, env, t.readStatus().Parent.Name()) {
 		return false
 	}
 	spawn.Hold()

@@ -3,12 +3,16 @@ package ledger
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path"
+	"reflect"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vrift/vrift/internal/base/errcode"
 	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/vfs/state"
 	"github.com/vrift/vrift/manifest"
@@ -22,19 +26,30 @@ type anchor struct {
 	Dir  identity `json:"dir"`
 	// State is that of .vrift. In a copy of the workspace it differs, and so does Dir.
 	State identity `json:"state"`
+	// Node is the binding parent at Path, once that is known. If another is there, a run has
+	// moved directories, and their bindings with them.
+	Node [2]uint64 `json:"node"`
 }
 
 // identity tells a directory from a later one, to which ext4 may give the same number.
+// It is zero if there is none.
 type identity struct {
 	Inode uint64 `json:"inode"`
 	Birth int64  `json:"birth"` // 0 where the file system does not say
 }
 
+// unknown is the identity of a directory that cannot be told from others.
+var unknown = identity{Birth: -1}
+
 func identify(dir string) identity {
 	var st unix.Statx_t
-	if unix.Statx(unix.AT_FDCWD, dir, unix.AT_SYMLINK_NOFOLLOW, unix.STATX_TYPE|unix.STATX_INO|unix.STATX_BTIME, &st) != nil ||
-		st.Mode&unix.S_IFMT != unix.S_IFDIR {
+	var mount unix.Statfs_t
+	err := unix.Statx(unix.AT_FDCWD, dir, unix.AT_SYMLINK_NOFOLLOW, unix.STATX_TYPE|unix.STATX_INO|unix.STATX_BTIME, &st)
+	switch {
+	case errors.Is(err, unix.ENOENT), errors.Is(err, unix.ENOTDIR), err == nil && st.Mode&unix.S_IFMT != unix.S_IFDIR:
 		return identity{}
+	case err != nil, unix.Statfs(dir, &mount) != nil, mount.Type == unix.OVERLAYFS_SUPER_MAGIC, mount.Type == unix.FUSE_SUPER_MAGIC:
+		return unknown // a copy-up or a new mount changes it
 	}
 	return identity{st.Ino, st.Btime.Sec*1e9 + int64(st.Btime.Nsec)}
 }
@@ -42,7 +57,7 @@ func identify(dir string) identity {
 func anchorsOf(root string) list[anchor] { return listOf[anchor](root, "anchors") }
 
 func newAnchor(root, rel string) anchor {
-	return anchor{[]byte(rel), identify(root + "/" + rel), identify(root + "/" + state.Dir)}
+	return anchor{Path: []byte(rel), Dir: identify(root + "/" + rel), State: identify(root + "/" + state.Dir)}
 }
 
 // CreateAnchors makes anchors of real directories in the new workspace at root.
@@ -81,28 +96,24 @@ func (l *Ledger) checkAnchors() error {
 	}
 	return l.vol.Do(func(tx *state.Tx) error {
 		anchors, err := anchorsOf(root).read()
-		var kept []anchor
-		changed := false
+		var kept, lost []anchor
 		for _, a := range anchors {
-			rel := string(a.Path)
-			now := newAnchor(root, rel)
-			n, dir, bound := find(tx, rel)
-			switch moved := ""; {
-			case err != nil:
-			case !bound || !n.Is(manifest.BindingParent):
-				changed = true
-			case now.Dir != identity{} && (now.Dir == a.Dir || now.State != a.State):
-				kept, changed = append(kept, now), changed || now.State != a.State
+			n, _, bound := find(tx, string(a.Path))
+			now := newAnchor(root, string(a.Path))
+			now.Node = [2]uint64{uint64(n.ID), uint64(n.Generation)}
+			byRun := a.Node != [2]uint64{} && a.Node != now.Node
+			switch exists := now.Dir != (identity{}); {
+			case !bound || !n.Is(manifest.BindingParent) || byRun && !exists:
+			case exists && (now.Dir == a.Dir || now.Dir == unknown || a.Dir == unknown || now.State != a.State || byRun):
+				kept = append(kept, now)
 			default:
-				if changed, moved = true, renamed(root, a); moved == "" {
-					l.news = append(l.news, fmt.Sprintf("%s was removed outside vrift, so its bound files are gone too", rel))
-					err = tx.Remove(dir, path.Base(rel))
-				} else if _, taken := tx.Lookup(dir, path.Base(moved)); !taken {
-					kept, err = append(kept, newAnchor(root, moved)), tx.Rename(dir, path.Base(rel), dir, path.Base(moved), false)
-				}
+				lost = append(lost, a)
 			}
 		}
-		if err != nil || !changed {
+		if err == nil && lost != nil {
+			kept, err = l.follow(tx, lost, kept)
+		}
+		if err != nil || reflect.DeepEqual(kept, anchors) {
 			return err
 		} else if len(kept) == 0 {
 			return os.Remove(string(anchorsOf(root)))
@@ -111,16 +122,58 @@ func (l *Ledger) checkAnchors() error {
 	})
 }
 
-// renamed returns the new name of an anchor within its directory, or "".
-func renamed(root string, a anchor) string {
-	dir := path.Dir(string(a.Path))
-	entries, _ := os.ReadDir(root + "/" + dir)
-	for _, e := range entries {
-		if rel := path.Join(dir, e.Name()); e.IsDir() && a.Dir.Birth != 0 && identify(root+"/"+rel) == a.Dir {
-			return rel
+// follow moves the bound files of lost anchors to where those now are, or drops them. It
+// returns kept with the moved ones. Anchors may have swapped places, so each goes aside first.
+func (l *Ledger) follow(tx *state.Tx, lost, kept []anchor) ([]anchor, error) {
+	root, top := l.vol.Root(), manifest.ID(state.Bound)
+	places := directories(root)
+	aside := func(i int) string { return fmt.Sprint(".vrift-moving-", i) }
+	for i, a := range lost {
+		rel := string(a.Path)
+		_, dir, bound := find(tx, rel)
+		var err error
+		if bound && places[a.Dir] != "" {
+			err = tx.Rename(dir, path.Base(rel), top, aside(i), false)
+		} else if bound {
+			l.news = append(l.news, rel+" was removed outside vrift, so its bound files are gone too")
+			err = tx.Remove(dir, path.Base(rel))
+		}
+		if err != nil {
+			return nil, err
 		}
 	}
-	return ""
+	for i, a := range lost {
+		to := places[a.Dir]
+		if _, moving := tx.Lookup(top, aside(i)); !moving {
+			continue
+		}
+		dir, err := tx.MakeDirs(state.Bound, strings.TrimPrefix(path.Dir("/"+to), "/"))
+		if _, taken := tx.Lookup(dir.ID, path.Base(to)); err != nil || taken {
+			return nil, errcode.New(errcode.Exists, "%s was moved to %s, where another binding is; its bound files show in a directory named %s",
+				a.Path, to, aside(i))
+		}
+		if err := tx.Rename(top, aside(i), dir.ID, path.Base(to), false); err != nil {
+			return nil, err
+		}
+		kept = append(kept, newAnchor(root, to))
+	}
+	return kept, nil
+}
+
+// directories returns the real ones of a workspace that have an identity.
+func directories(root string) map[identity]string {
+	found := map[identity]string{}
+	_ = fs.WalkDir(os.DirFS(root), ".", func(rel string, e fs.DirEntry, _ error) error {
+		if e == nil || !e.IsDir() || rel == "." {
+			return nil
+		} else if e.Name() == state.Dir || state.IsGit(e.Name()) {
+			return fs.SkipDir
+		} else if id := identify(root + "/" + rel); id.Birth > 0 {
+			found[id] = rel
+		}
+		return nil
+	})
+	return found
 }
 
 // Gather turns each empty anchor at or below rel back into one binding, which is

@@ -23,7 +23,7 @@ func TestNames(t *testing.T) {
 }
 
 func TestUnlistedDirs(t *testing.T) {
-	unlisted, listed := All.Tool("rustc").Unlisted(strings.Fields("-L dependency=a -Ldependency=b -L c -L"))
+	unlisted, listed := All.Tool("rustc").Unlisted(toolchain.Call{Args: strings.Fields("-L dependency=a -Ldependency=b -L c -L")})
 	if !slices.Equal(unlisted, []string{"a", "b"}) || !slices.Equal(listed, []string{"c"}) {
 		t.Error(unlisted, listed)
 	}

@@ -5,18 +5,33 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/vrift/vrift/internal/base/fspath"
 	"github.com/vrift/vrift/internal/cache/toolchain"
 )
 
 // buildScript is a build script's program. What it reads, asks for and writes
 // decides, whatever it declares to Cargo.
 var buildScript = &toolchain.Tool{
-	Traits:  toolchain.ProjectProgram,
-	Named:   func(name string) bool { return toolchain.HasPrefix(name, "build-script-", "build_script_") },
-	Parents: []string{"cargo"},
-	Subject: func(c toolchain.Call) string { return c.Getenv("CARGO_PKG_NAME") },
-	Package: []string{"CARGO_PKG_NAME", "CARGO_PKG_VERSION"},
-	Ambient: append([]string{"NUM_JOBS"}, ambient...),
+	Traits:   toolchain.ProjectProgram,
+	Named:    func(name string) bool { return toolchain.HasPrefix(name, "build-script-", "build_script_") },
+	Parents:  []string{"cargo"},
+	Given:    "CARGO_CFG_TARGET_ARCH",
+	Subject:  func(c toolchain.Call) string { return c.Getenv("CARGO_PKG_NAME") },
+	Package:  []string{"CARGO_PKG_NAME", "CARGO_PKG_VERSION"},
+	Ambient:  append([]string{"NUM_JOBS"}, ambient...),
+	Unlisted: libraryDirs,
+}
+
+// libraryDirs returns the directories that Cargo has put on a script's library path. It
+// fills them while the script runs, and bindgen lists them in its search for libclang.
+func libraryDirs(c toolchain.Call) (unlisted, listed []string) {
+	for dir := range strings.SplitSeq(c.Getenv("LD_LIBRARY_PATH"), ":") {
+		if c.Names.Build != "" && fspath.Below(dir, c.Names.Build) && !fspath.Within(dir, c.Getenv("OUT_DIR")) &&
+			(path.Base(dir) == "deps" || fspath.Below(c.Getenv("OUT_DIR"), dir)) {
+			unlisted = append(unlisted, dir)
+		}
+	}
+	return unlisted, nil
 }
 
 // test is a program with unit or integration tests.

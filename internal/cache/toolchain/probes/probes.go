@@ -30,7 +30,8 @@ var (
 func randomNames(c toolchain.Call) []string {
 	for _, arg := range c.Args {
 		for _, name := range probeNames {
-			if !strings.Contains(arg, name) {
+			// In an option's value, such as a macro's, the name may end up in code.
+			if !strings.Contains(arg, name) || strings.HasPrefix(arg, "-") && !strings.HasPrefix(arg, "-o") || strings.Contains(arg, "=") {
 				continue
 			}
 			if m := probeName().FindStringSubmatch(arg); m != nil {

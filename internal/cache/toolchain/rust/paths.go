@@ -23,6 +23,7 @@ const stateDir = "vrift"
 func opaque(args []string) string {
 	for _, option := range codegen("").Values(args) {
 		name, value, _ := strings.Cut(option, "=")
+		name = strings.ReplaceAll(name, "_", "-")
 		off := slices.Contains([]string{"n", "no", "off", "false"}, value)
 		switch {
 		case slices.Contains([]string{"lto", "linker-plugin-lto", "instrument-coverage", "profile-generate", "rpath"}, name) && !off,
@@ -79,7 +80,8 @@ func scratch(c toolchain.Call, state string) (patterns []observe.Pattern) {
 		patterns = append(patterns, observe.Pattern{Prefix: state + "/"})
 	}
 	keepsObjects := slices.ContainsFunc(c.Args, func(arg string) bool {
-		return strings.Contains(arg, "save-temps") || strings.Contains(arg, "split-debuginfo") || strings.HasPrefix(arg, "-Z") || arg == "--target"
+		arg = strings.ReplaceAll(arg, "_", "-")
+		return strings.Contains(arg, "save-temps") || strings.Contains(arg, "split-debuginfo") || toolchain.HasPrefix(arg, "-Z", "--target")
 	}) || slices.ContainsFunc(toolchain.Option{Flag: "--emit"}.Values(c.Args), func(kinds string) bool { return strings.Contains(kinds, "obj") })
 	if dirs := OutDir.Values(c.Args); len(dirs) == 1 && c.Names.Holds(dirs[0]) && unit(c.Args) != "" && !keepsObjects {
 		patterns = append(patterns, observe.Pattern{Prefix: dirs[0] + "/" + unit(c.Args) + ".", Suffix: ".rcgu.o"})

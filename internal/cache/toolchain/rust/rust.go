@@ -40,6 +40,7 @@ func reader(name string) *toolchain.Tool {
 		Stdin:       []string{"-"},
 		Display:     []string{"--diagnostic-width="},
 		Tone:        []string{"RUST_BACKTRACE", "RUST_LIB_BACKTRACE"},
+		ToneMark:    "backtrace",
 		Chatter:     `{"$message_type":"artifact"`,
 		Unlisted:    unlisted,
 		Declared:    "# env-dep:",
@@ -73,7 +74,8 @@ func documenter() *toolchain.Tool {
 	return t
 }
 
-func unlisted(args []string) (unlisted, listed []string) {
+func unlisted(c toolchain.Call) (unlisted, listed []string) {
+	args := c.Args
 	for _, prefix := range []string{"", "all=", "crate=", "native="} {
 		for _, dir := range (toolchain.Option{Flag: Dependencies.Flag, Prefix: prefix}).Values(args) {
 			if !strings.HasPrefix(dir, Dependencies.Prefix) {
