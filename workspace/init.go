@@ -5,6 +5,9 @@ import (
 	"os"
 	"path/filepath"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/vrift/vrift/internal/base/atomicfile"
 	"github.com/vrift/vrift/internal/base/git"
 	"github.com/vrift/vrift/internal/project/gitrepo"
 	"github.com/vrift/vrift/internal/project/registry"
@@ -103,11 +106,30 @@ func (m *Manager) settle(root string) (notices []string, err error) {
 		notices = append(notices, notice)
 	}
 	if err == nil {
+		awaitGit(root)
 		if err := private.Attach(root, store); err != nil {
 			notices = append(notices, fmt.Sprintf("warning: command lines and logs may stay in .vrift, where packagers find them: %v", err))
 		}
 	}
 	return notices, err
+}
+
+// awaitGit prepares a workspace outside Git for a later `git init`, after which
+// `git add .` would take its state and so make it untrusted. Once the repository
+// is there, it hides the marker too.
+func awaitGit(root string) {
+	state := filepath.Join(root, registry.StateName)
+	var st unix.Stat_t
+	if unix.Lstat(state, &st) != nil || int(st.Uid) != os.Geteuid() {
+		return
+	}
+	ignore := filepath.Join(state, ".gitignore")
+	_, missing := os.Lstat(ignore)
+	if missing == nil {
+		_ = gitrepo.Exclude(root, registry.MarkerName, registry.StateName)
+	} else if _, inGit := git.Top(root); !inGit {
+		_ = atomicfile.WriteFile(ignore, []byte("*\n"), 0o644)
+	}
 }
 
 func describe(reg registry.Registration) string {
