@@ -76,10 +76,14 @@ func Open(h home.Home, here workspace.Workspace) (*Project, error) {
 	return p, nil
 }
 
+func errSourceGone(root string) error {
+	return errcode.New(errcode.NotFound,
+		"the project's history is in its source root %s, which is gone or has lost its .rift; run `vrift init` in it, wherever it is now", root)
+}
+
 func (p *Project) connect() (err error) {
 	if !exists(filepath.Join(p.source.Path, registry.MarkerName)) {
-		return errcode.New(errcode.NotFound,
-			"the project's history is in its source root %s, which is gone or has lost its .rift; run `vrift init` in it, wherever it is now", p.source.Path)
+		return errSourceGone(p.source.Path)
 	}
 	if err := trust.Check(p.source.Path); err != nil {
 		return err

@@ -44,6 +44,9 @@ func RecordRun(ws workspace.Workspace, id, output string) error {
 	if err != nil || len(statePath(source.Path, catalogName)) > catalog.MaxPathBytes { // every query says why
 		return err
 	}
+	if !exists(source.Path) {
+		return errSourceGone(source.Path)
+	}
 	if err := trust.Check(source.Path); err != nil {
 		return err
 	}
