@@ -16,4 +16,5 @@ var Toolchain = &toolchain.Toolchain{
 		Directories:  []toolchain.Option{{Flag: "-C"}},
 		ProjectFiles: strings.Fields("build.ninja CMakeLists.txt meson.build"),
 	}},
+	Outputs: outputs,
 }

@@ -19,7 +19,7 @@ import (
 
 // Ninja runs a command again unless two logs vouch for it: one has the headers that
 // it read, and one a hash of its text. Both change with the workspace's path.
-func init() { Toolchain.Outputs = toolchain.Outputs{Adapt: adaptHeaders, Settle: settleCommands} }
+var outputs = toolchain.Outputs{Adapt: adaptHeaders, Settle: settleCommands}
 
 var little = binary.LittleEndian
 
