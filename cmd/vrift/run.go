@@ -54,9 +54,6 @@ func runCommand(options run.Options, command []string) error {
 	if err != nil {
 		return err
 	}
-	if err := endWatch(); err != nil {
-		message("warning: the store is not kept within its cap: %v", err)
-	}
 	for _, note := range outcome.Summary.Notes {
 		options.Tell(note)
 	}
@@ -65,6 +62,10 @@ func runCommand(options run.Options, command []string) error {
 	}
 	if err := history.RecordRun(outcome.Workspace, outcome.Summary.ID, outcome.Output); err != nil {
 		message("warning: `vrift query` will not know of this run: %v", err)
+	}
+	outcome.Wait()
+	if err := endWatch(); err != nil {
+		message("warning: the store is not kept within its cap: %v", err)
 	}
 	return exitStatus(run.Exit(outcome.Status))
 }

@@ -27,7 +27,9 @@ func runWrapped(_ *cobra.Command, args []string) error {
 		return err
 	}
 	if outcome.Workspace.Path != "" {
-		_, _ = endWatch(), history.RecordRun(outcome.Workspace, outcome.Summary.ID, "")
+		_ = history.RecordRun(outcome.Workspace, outcome.Summary.ID, "")
+		outcome.Wait()
+		_ = endWatch()
 	}
 	return exitStatus(run.Exit(outcome.Status))
 }

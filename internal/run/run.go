@@ -46,6 +46,16 @@ type Outcome struct {
 	Status    unix.WaitStatus
 	Summary   runlog.Summary
 	Output    string // as in control.Event
+
+	leaving int // the supervisor, if it is about to exit
+}
+
+// Wait returns once a supervisor that is leaving has gone. Then `time` counts the command's
+// processor time, and a collection finds the run's objects free.
+func (o Outcome) Wait() {
+	if o.leaving != 0 {
+		_, _ = unix.Wait4(o.leaving, nil, 0, nil)
+	}
 }
 
 // warnedVariable keeps runs within an unsupported run from repeating its warning.
@@ -106,10 +116,8 @@ func supervised(o Options) (Outcome, error) {
 		return Outcome{Workspace: ws}, errors.New(done.Failure)
 	case done.Unsupported != "":
 		return Outcome{Workspace: ws}, unsupported{errors.New(done.Unsupported)}
-	case done.Leaving != 0:
-		_, _ = unix.Wait4(done.Leaving, nil, 0, nil) // so that `time` counts the command's CPU time
 	}
-	return Outcome{ws, unix.WaitStatus(done.Status), done.Summary, done.Output}, nil
+	return Outcome{ws, unix.WaitStatus(done.Status), done.Summary, done.Output, done.Leaving}, nil
 }
 
 func describe(o Options) (ws workspace.Workspace, spec control.Spec, err error) {

@@ -45,10 +45,7 @@ func attempt(conn *control.Conn, o Options, wrappers string) (outcome Outcome, s
 	spec.Wrapped, spec.Stable, spec.Cache.Bind.Off = o.tool, false, true
 	spec.KeepOutput = false // its streams are the user's own
 	done, err := converse(conn, spec, o.Tell)
-	if done.Leaving != 0 {
-		_, _ = unix.Wait4(done.Leaving, nil, 0, nil)
-	}
-	return Outcome{Workspace: ws, Status: unix.WaitStatus(done.Status), Summary: done.Summary}, done.Started != 0, err
+	return Outcome{Workspace: ws, Status: unix.WaitStatus(done.Status), Summary: done.Summary, leaving: done.Leaving}, done.Started != 0, err
 }
 
 // ensure returns the workspace of the project at root, or of the current directory

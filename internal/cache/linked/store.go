@@ -142,10 +142,12 @@ func (r *Record) stageProgram(batch *cas.Batch, e *entry.Entry, data []byte) (ca
 // AddSeed commits a batch that holds the files of the seed e, and makes that its key's only one.
 func (s Set) AddSeed(batch *cas.Batch, e *entry.Entry) error { return s.add(batch, e, true) }
 
-func (s Set) add(batch *cas.Batch, e *entry.Entry, alone bool) error {
+func (s Set) add(batch *cas.Batch, e *entry.Entry, isSeed bool) error {
 	d, err := batch.Add(e.Encode())
-	if err == nil {
+	if err == nil && isSeed { // which may never be used
 		err = batch.CommitUnverified()
+	} else if err == nil {
+		err = batch.Commit()
 	}
 	if err != nil {
 		return err
@@ -160,7 +162,7 @@ func (s Set) add(batch *cas.Batch, e *entry.Entry, alone bool) error {
 	}
 	defer keyFile.Close()
 	var old cas.Digest
-	if slots := keyFile.Slots(); alone && len(slots) > 0 {
+	if slots := keyFile.Slots(); isSeed && len(slots) > 0 {
 		old = slots[0].Entry
 	}
 	return keyFile.Add(d, old)
