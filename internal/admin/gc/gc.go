@@ -53,13 +53,6 @@ type collection struct {
 
 // Run collects the store of h, after any collection that is under way.
 func Run(h home.Home, o Options) (Result, error) {
-	if store, err := h.Store(); err == nil && !o.DryRun {
-		// On a full disk they are better lost.
-		if linked.In(h.Dir).Store(store, linked.Orphans) != nil {
-			linked.In(h.Dir).Remove(linked.Orphans)
-		}
-		store.Release()
-	}
 	c, err := begin(h, o)
 	if err != nil {
 		return Result{}, err
@@ -69,7 +62,22 @@ func Run(h home.Home, o Options) (Result, error) {
 	return c.result, err
 }
 
+// storeOrphans brings under the cap the linked outputs that no checkout has any more.
+func storeOrphans(h home.Home) {
+	store, err := h.Store()
+	if err != nil {
+		return // begin tells of it
+	}
+	defer store.Release()
+	if linked.In(h.Dir).Store(store, linked.Orphans) != nil {
+		linked.In(h.Dir).Remove(linked.Orphans) // on a full disk they are better lost
+	}
+}
+
 func begin(h home.Home, o Options) (c *collection, err error) {
+	if !o.DryRun {
+		storeOrphans(h)
+	}
 	c = &collection{Options: o, home: h, result: Result{MaxSize: o.MaxSize, Unreachable: []string{}}}
 	if c.store, err = h.Store(); err == nil {
 		c.collector, err = inflight.Collect(c.store.Root())
