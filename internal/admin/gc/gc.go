@@ -44,11 +44,12 @@ type Result struct {
 
 type collection struct {
 	Options
-	result    Result
-	home      home.Home
-	store     *cas.Store
-	collector *inflight.Collector
-	objects   *inventory.Objects
+	result     Result
+	home       home.Home
+	store      *cas.Store
+	collector  *inflight.Collector
+	objects    *inventory.Objects
+	metWriters bool
 }
 
 // Run collects the store of h, after any collection that is under way.
@@ -94,6 +95,9 @@ func (c *collection) run() error {
 	if err == nil && !c.DryRun {
 		c.removeSubjects()
 		added := max(usage.Read(c.store.Root()).Added-before.Added, 0)
+		if c.metWriters && c.result.Kept.Bytes > c.MaxSize {
+			added = max(added, c.MaxSize/10) // what they held may go next time, so that stays due
+		}
 		usage.Reset(c.store.Root(), usage.Estimate{Collected: time.Now(), Left: c.result.Kept.Bytes, Added: added})
 	}
 	return err

@@ -28,6 +28,7 @@ func (c *collection) sweep() error {
 	if err := c.objects.Mark(held...); err != nil {
 		return err
 	}
+	c.metWriters = len(held) > 0
 	var doomed []*inventory.Object
 	for o := range c.objects.All() {
 		if !c.objects.IsMarked(o) {
