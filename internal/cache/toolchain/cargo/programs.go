@@ -59,8 +59,9 @@ var docTests = &toolchain.Tool{
 	Ambient:  testAmbient,
 }
 
-// ambient are the settings of Cargo's own that change nothing of what it builds.
-var ambient = []string{"CARGO_BUILD_JOBS", "CARGO_TERM_*", "CARGO_TARGET_DIR", "CARGO_BUILD_TARGET_DIR", "CARGO_BUILD_BUILD_DIR"}
+// ambient are the settings of Cargo's own that change nothing of what it builds. The
+// library path, whose order may vary, counts by what is found on it.
+var ambient = []string{"LD_LIBRARY_PATH", "CARGO_BUILD_JOBS", "CARGO_TERM_*", "CARGO_TARGET_DIR", "CARGO_BUILD_TARGET_DIR", "CARGO_BUILD_BUILD_DIR"}
 
 var testAmbient = append([]string{"NEXTEST_RUN_ID", "NEXTEST_ATTEMPT_ID", "NEXTEST_TEST_GLOBAL_SLOT", "NEXTEST_TEST_GROUP_SLOT"}, ambient...)
 
