@@ -27,8 +27,8 @@ func init() {
 				d.live(round + 1)
 			}
 			d.report()
-			d.tenCheckouts()
 		}
+		comparePassingThrough(b)
 	})
 }
 
@@ -123,9 +123,6 @@ func (d *day) live(round int) {
 			d.noteSizes(endOfDay, desks) // while all tools have done the same work
 		}
 		d.takeTurns(s, desks)
-		if s.title == coldBuild {
-			d.noteSizes(coldBuild, desks[:1])
-		}
 	}
 }
 

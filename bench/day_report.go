@@ -72,38 +72,3 @@ func (d *day) print(title string, rows []contender, figures map[string][]float64
 	fmt.Printf("\n%s: %s (%s)\n", d.project.title, title, english.Plural(len(figures[rows[0].name]), "round", ""))
 	printTable(os.Stdout, rows, figures)
 }
-
-// tenCheckouts builds one commit in ten worktrees, from an empty cache, and sets the
-// disk that each tool then takes against one plain build directory.
-func (d *day) tenCheckouts() {
-	const checkouts = 10
-	one := "one plain " + d.project.output + "/"
-	rows, figures := []contender{{name: one, unit: "MB"}}, map[string][]float64{one: d.sizes[coldBuild][plainName][:1]}
-	for _, t := range d.tools {
-		if t.role != asOurs && t.role != asPeer {
-			continue
-		}
-		state, outputs := d.buildMany(t, checkouts)
-		shared, each := contender{name: t.name + ": store and all state", unit: "MB"}, contender{name: t.name + ": each " + d.project.output + "/", unit: "MB"}
-		if t.role == asOurs && d.project.usesCargo() {
-			shared.target, each.target = atMost(1.3), atMost(0.3)
-		}
-		rows = append(rows, shared, each)
-		figures[shared.name], figures[each.name] = []float64{state}, []float64{outputs / checkouts}
-	}
-	d.print("Disk with ten built checkouts", rows, figures)
-}
-
-func (d *day) buildMany(t tool, checkouts int) (state, outputs float64) {
-	desk := d.newDesk(t, d.project)
-	defer desk.close()
-	for i := range checkouts {
-		if i > 0 {
-			desk.addWorktree(desk.current())
-		}
-		desk.build()
-		desk.verify()
-	}
-	processor().onceQuiet()
-	return desk.disk()
-}

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 )
 
 // choice narrows the suite day. An empty list means the default.
@@ -119,4 +120,15 @@ func floorVariables(b *bench, model, dir string) []string {
 		"FLOOR_MODEL=" + model, "FLOOR_ROOT=" + dir, "RUSTC_WRAPPER=" + program,
 		"HOST_CC=" + program + " cc", "HOST_CXX=" + program + " c++", "CC_KNOWN_WRAPPER_CUSTOM=floor",
 	}
+}
+
+// comparePassingThrough times a command that builds nothing, with and without the wrappers.
+func comparePassingThrough(b *bench) {
+	asking := func(name string, front []string) contender {
+		return contender{name: name, run: func() { b.run(b.scratch, append(front, "make", "--version")...) }}
+	}
+	compareRounds("make --version", 50, []contender{
+		asking(plainName, livingIn(b.dir())),
+		asking("vrift, enabled", enabledTool(b).front(b.dir())).wanting(addsAtMost(2 * time.Millisecond)),
+	})
 }

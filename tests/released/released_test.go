@@ -42,7 +42,7 @@ var stored = []check{
 	{"vrift run stat -c '%a %Y %h' /vrift/out/twin", `755 1234567890 2`},
 	{"vrift run readlink /vrift/out/link", `promoted`},
 	{inFork + "vrift run sh -c 'cd /vrift/out && cat before doomed forked'", `moved doomed forked`},
-	{inFork + "test ! -e deps && vrift run cat deps/lib/code deps/lib/patch", `dependency patched`},
+	{inFork + "test ! -e deps/lib && vrift run cat deps/lib/code deps/lib/patch", `dependency patched`},
 
 	{"vrift log", `@\w+ .*Second state @\w+ .*First state`},
 	{"vrift log topic", `@\w+ [^@]*First state`},
@@ -72,7 +72,18 @@ var storedBy = map[string][]check{
 		{inCrateFork + "vrift run target/debug/greet", `hello world`},
 		{inCrateFork + readIntermediates, `!<arch> c"world"`},
 	},
+	"0.3.0": {
+		{"vrift stats --json", `.*"cache":\{"entries":\d+,"runs":2,"hits":1,.*`},
+		{"test ! -e data && vrift run cat data/table", `only stowed`},
+
+		{inCrate + "vrift list", `DIR/.rifts/crate/built`},
+		{inCrate + "target/debug/greet && vrift cat main/target/debug/greet | cmp - target/debug/greet", `hello world`},
+		{inCrate + readBulk, `!<arch>`},
+		{inCrateFork + "target/debug/greet && " + readBulk, `hello world !<arch>`},
+	},
 }
+
+const readBulk = `test ! -e target/debug/deps/libwords-*.rlib && vrift run sh -c 'head -n1 target/debug/deps/libwords-*.rlib'`
 
 const readIntermediates = `vrift run sh -c 'cd /vrift/cargo &&
 	head -n1 $(find . -name "libwords-*.rlib") && cat $(find . -name name.rs)'`
@@ -186,6 +197,9 @@ func unpack(t *testing.T, fixture string) *sandbox.Sandbox {
 	if err := repoint(s.Home+"/rift.sqlite", s.Work); err != nil {
 		t.Fatal(err)
 	}
+	// The links to the workspaces' private files name the home by its path, too.
+	s.Run("sh", "-ec", `find . -path '*/.vrift/.git' -type l | while read -r link; do
+		ln -sfn "$0/cas/private/$(basename "$(readlink "$link")")" "$link"; done`, s.Home)
 	return s
 }
 
