@@ -126,7 +126,9 @@ func FuzzResolve(f *testing.F) {
 		}
 		var want unix.Stat_t
 		fd, wantErr := unix.Openat2(twinDir, path, &how)
-		if wantErr == nil {
+		if errors.Is(wantErr, unix.ENOSYS) {
+			t.Skip("the reference needs openat2, which qemu-user lacks")
+		} else if wantErr == nil {
 			wantErr = errors.Join(unix.Fstat(fd, &want), unix.Close(fd))
 		}
 		// What leaves the twin has no counterpart, and must merely not crash.
