@@ -85,6 +85,7 @@ func (t *trap) readlinkat() (int64, error) {
 	if t.isRequest() {
 		return t.request()
 	}
+	t.require(t.Args[1] != 0) // only the stat calls take a null path for an empty one
 	return t.readlink(t.pathAt(0, 1, unix.AT_EMPTY_PATH|unix.AT_SYMLINK_NOFOLLOW), 2)
 }
 
