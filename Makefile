@@ -1,5 +1,8 @@
 GO ?= go
-GO_BUILD = $(GO) build -trimpath -buildvcs=false
+GO_BUILD = $(GO) build -buildvcs=false
+
+# For every go command, so that the build, the linters and the tests compile each package once.
+export GOFLAGS += -trimpath
 
 # It also runs gofmt, and checks which packages may import which.
 GOLANGCI_LINT ?= .tools/golangci-lint-v2.15.0
@@ -57,7 +60,7 @@ demo:
 	@$(MAKE) --no-print-directory all
 	@demo/run
 
-# make bench SUITES=cargo,googletest ROUNDS=5 CHART=docs/performance.svg
+# make bench SUITES=day PROJECTS=ripgrep ROUNDS=5 CHART=docs/performance.svg
 # make bench SUITES=day PROJECTS=ripgrep WITH=vrift ROUNDS=1
 ROUNDS ?= 3
 bench:
