@@ -39,7 +39,7 @@ func ripgrepWorkspace(b *bench) string {
 			editManifest(library, "../", func(manifest map[string]any) { delete(manifest, "dev-dependencies") })
 		}
 		b.run(dir, "cargo", "metadata", "--format-version", "1") // rewrites Cargo.lock
-		members := strings.Count(b.run(dir, "cargo", "tree", "--frozen", "--workspace", "--depth", "0"), dir)
+		members := strings.Count(b.run(dir, "cargo", "tree", "--frozen", "--workspace", "--depth", "0"), " (/")
 		require(members == 1+len(ripgrepLibraries), "the ripgrep workspace has %d members", members)
 	})
 }
