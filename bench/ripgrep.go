@@ -38,10 +38,20 @@ func ripgrepWorkspace(b *bench) string {
 			// Cargo.lock does not fix the versions of what the libraries' own tests need.
 			editManifest(library, "../", func(manifest map[string]any) { delete(manifest, "dev-dependencies") })
 		}
+		findProgramByVariable(filepath.Join(dir, "tests/util.rs"))
 		b.run(dir, "cargo", "metadata", "--format-version", "1") // rewrites Cargo.lock
 		members := strings.Count(b.run(dir, "cargo", "tree", "--frozen", "--workspace", "--depth", "0"), " (/")
 		require(members == 1+len(ripgrepLibraries), "the ripgrep workspace has %d members", members)
 	})
+}
+
+// findProgramByVariable has ripgrep's tests ask Cargo where the program is. They look
+// above their own directory, which fails in the build layout of Cargo 1.100.
+func findProgramByVariable(file string) {
+	const guess = `self.root.join(format!("../rg{}", env::consts::EXE_SUFFIX))`
+	before, after, found := strings.Cut(string(must(os.ReadFile(file))), guess)
+	require(found, "%s has no %s", file, guess)
+	check(os.WriteFile(file, []byte(before+`env::var_os("CARGO_BIN_EXE_rg").map_or(`+guess+", PathBuf::from)"+after), 0o644))
 }
 
 // copyCrate copies the sources of a crate that Cargo has unpacked to dir.
