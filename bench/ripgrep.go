@@ -73,6 +73,9 @@ func editManifest(dir, prefix string, edit func(manifest map[string]any)) {
 			dependency.(map[string]any)["path"] = prefix + name
 		}
 	}
+	if about, ok := manifest["package"].(map[string]any); ok {
+		delete(about, "homepage") // Cargo warns of one that repeats the repository
+	}
 	edit(manifest)
 	check(os.WriteFile(file, must(toml.Marshal(manifest)), 0o644))
 }

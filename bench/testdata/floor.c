@@ -47,6 +47,8 @@ int main(int argc, char **argv) {
             dir = after(argv[i + 1], root);
         } else if (strcmp(argv[i], "-o") == 0) {
             object = after(argv[i + 1], root);
+        } else if (hash == NULL && after(argv[i + 1], "metadata=") != NULL) {
+            hash = ""; // a unit whose files have no suffix has its directory to itself
         } else if (after(argv[i + 1], "extra-filename=") != NULL) {
             hash = after(argv[i + 1], "extra-filename=");
         }
