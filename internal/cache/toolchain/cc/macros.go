@@ -47,11 +47,8 @@ func spells(c toolchain.Call, read []string) string {
 		if !portable.IsText(text) {
 			continue
 		}
-		code := definitions(text, uses)
+		own[file] = definitions(text, uses, c.Names.Holds(file))
 		asserts = asserts || bytes.Contains(text, []byte("undef NDEBUG"))
-		if c.Names.Holds(file) {
-			own[file] = code
-		}
 	}
 	tainted := spread(uses, asserts)
 	for _, file := range read {
@@ -89,14 +86,18 @@ func namesFilesAbsolutely(c toolchain.Call) bool {
 	return slices.ContainsFunc(given, c.Names.Mentioned)
 }
 
-// definitions adds the macros that text defines to uses, and returns the rest.
-func definitions(text []byte, uses map[string][]string) (code []byte) {
-	text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\\\r\n"), nil), []byte("\\\n"), nil)
+// definitions adds the macros that text defines to uses, and returns the rest if that is wanted.
+func definitions(text []byte, uses map[string][]string, wanted bool) (code []byte) {
+	for _, splice := range [][]byte{[]byte("\\\r\n"), []byte("\\\n")} {
+		if bytes.Contains(text, splice) { // or else ReplaceAll would copy megabytes of headers
+			text = bytes.ReplaceAll(text, splice, nil)
+		}
+	}
 	for line := range bytes.Lines(text) {
 		directive, ok := bytes.CutPrefix(bytes.TrimLeft(line, " \t"), []byte("#"))
 		if definition, defines := bytes.CutPrefix(bytes.TrimLeft(directive, " \t"), []byte("define")); ok && defines {
 			define(uses, definition)
-		} else {
+		} else if wanted {
 			code = append(code, line...)
 		}
 	}
