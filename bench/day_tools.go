@@ -53,7 +53,7 @@ const (
 const plainName, floorName = "plain", "the floor"
 
 func toolNames() []string {
-	names := []string{"vrift", "enabled", "stable", "floor", "ccache"}
+	names := []string{"vrift", "enabled", "stable", "mapped", "floor", "ccache"}
 	for _, peer := range rustCaches() {
 		names = append(names, peer.key())
 	}
@@ -77,7 +77,7 @@ func (b *bench) tools(p *dayProject) []tool {
 			})
 		}
 	} else {
-		all = append(all, vriftTool("stable", "vrift run --stable"), tool{
+		all = append(all, vriftTool("stable", "vrift run --stable"), mappedTool(), tool{
 			key: "ccache", name: "ccache with base_dir", role: asPeer,
 			// With debug information, base_dir shares results only if hash_dir is off.
 			front: func(home string) []string {
@@ -95,6 +95,13 @@ func vriftTool(key, command string) tool {
 		front: func(home string) []string { return append(livingIn(home), "VRIFT_HOME="+home+"/vrift") },
 		stop:  []string{"vrift", "daemon", "stop"},
 	}
+}
+
+// mappedTool makes __FILE__ relative, as ccache's base_dir does.
+func mappedTool() tool {
+	t := vriftTool("mapped", "vrift run, -ffile-prefix-map")
+	t.wrapper = []string{"sh", "-c", `CXXFLAGS="-ffile-prefix-map=$PWD=." exec vrift run "$@"`, "sh"}
+	return t
 }
 
 // enabledTool has the PATH of a shell that starts after `vrift enable`.
