@@ -44,7 +44,7 @@ func NewFindings(paths ...string) Findings {
 func LoadFindings(file string) (Findings, error) {
 	body, err := atomicfile.ReadMemo(file, findingsVersion)
 	r := wire.NewReader(body)
-	f := NewFindings(r.String())
+	f := Findings{paths: r.String(), Trees: map[string]cas.Digest{}}
 	for n := r.Uint(); n > 0 && r.More(); n-- {
 		var d cas.Digest
 		name := r.String()
