@@ -50,7 +50,6 @@ func (d *desk) buildAtOnce(worktrees int) (wall time.Duration, peak float64) {
 	for len(d.worktrees) < worktrees {
 		d.addWorktree(d.worktrees[0])
 	}
-	processor() // so that daemons stay descendants
 	var builds errgroup.Group
 	start, done := time.Now(), make(chan error)
 	for _, w := range d.worktrees {

@@ -35,6 +35,7 @@ func (b *bench) newDesk(t tool, p *dayProject) *desk {
 	check(os.WriteFile(d.current().path+"/.gitignore", []byte("/"+p.output+"\n"), 0o644))
 	d.git(d.current(), "init", "-q")
 	d.commit(d.current())
+	processor() // so that the tool's daemon stays a descendant, and is counted
 	d.manage(t.start)
 	return d
 }
