@@ -40,13 +40,18 @@ func forkOf(b *bench, dir string, flags ...string) string {
 	return strings.TrimSpace(b.run(dir, append([]string{"vrift", "create"}, flags...)...))
 }
 
-// forkForReal sets a fork below dir against cp with those flags.
-func forkForReal(b *bench, where, dir, flags string, share float64) {
-	project := must(os.MkdirTemp(dir, ""))
+// nodeProject makes a workspace whose index.js prints 3, and counts the files of its node_modules.
+func nodeProject(b *bench, project string) (files int) {
 	check(os.WriteFile(filepath.Join(project, "index.js"), []byte(`console.log(require("lodash").sum([1, 2]))`), 0o644))
 	gitProject(b, project, "/node_modules/")
 	b.run(project, "cp", "-a", nodeModules(b), ".")
-	files := strings.Count(b.run(project, "find", "node_modules", "-type", "f"), "\n")
+	return strings.Count(b.run(project, "find", "node_modules", "-type", "f"), "\n")
+}
+
+// forkForReal sets a fork below dir against cp with those flags.
+func forkForReal(b *bench, where, dir, flags string, share float64) {
+	project := must(os.MkdirTemp(dir, ""))
+	files := nodeProject(b, project)
 	var last string
 	b.compare(fmt.Sprintf("Forking %d files, on %s", files, where),
 		contender{name: "cp " + flags, run: func() {
@@ -71,12 +76,9 @@ func forkOnXFS(b *bench) {
 func forkNodeProject(b *bench) {
 	// Linking moves the ctime of every file, so cp has a project of its own.
 	project, twin := b.dir(), b.dir()
-	check(os.WriteFile(filepath.Join(project, "index.js"), []byte(`console.log(require("lodash").sum([1, 2]))`), 0o644))
-	gitProject(b, project, "/node_modules/")
-	b.run(project, "cp", "-a", nodeModules(b), ".")
+	files := nodeProject(b, project)
 	b.run(twin, "cp", "-a", project+"/.", ".")
 	time.Sleep(2 * time.Second) // younger files are read again by every fork
-	files := strings.Count(b.run(project, "find", "node_modules", "-type", "f"), "\n")
 
 	var last string
 	forking := func(name string, from *string) contender {
